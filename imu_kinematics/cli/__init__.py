@@ -1,0 +1,1 @@
+"""The `imu-kinematics` command. Its verbs and options are public, the Python is not."""

@@ -1,0 +1,1 @@
+"""Rotations, rigid motion and attitude from vectors."""

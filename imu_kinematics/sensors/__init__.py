@@ -1,0 +1,1 @@
+"""Samples, their stamps, and sensor calibration."""

@@ -1,0 +1,34 @@
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from imu_kinematics.cli._main import run
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of real recordings, which are not part of the repository."""
+    folder = Path(os.environ.get("IMU_KINEMATICS_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("the real recordings are not here; set IMU_KINEMATICS_DATA")
+    return folder
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command line in this process."""
+
+    def call(*words):
+        status = run([str(word) for word in words])
+        return Outcome(status, *capsys.readouterr())
+
+    return call
