@@ -33,7 +33,7 @@ def simulate_imu(
     motion: Motion,
     t: Array,
     rng: np.random.Generator,
-    errors: ImuErrors = ImuErrors(),  # noqa: B008 (frozen)
+    errors: ImuErrors = ImuErrors(),
     field_world: Array = EARTH_FIELD,
 ) -> dict[str, Array]:
     """Instantaneous gyr, acc and mag at times `t`. `field_world` is one vector or one per sample."""
