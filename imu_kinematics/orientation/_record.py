@@ -1,0 +1,65 @@
+"""Kernel state with named fields: one NumPy record when compiled, plain objects and lists when not.
+
+A layout is a class of annotations only: float, int, bool, another layout, or `Annotated[Floats, *shape]`.
+"""
+
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+
+from .._kernel import COMPILED, kernel
+from ..geometry._scalar import Quaternion, Vector
+
+Floats: TypeAlias = Any
+Floats3: TypeAlias = Annotated[Floats, 3]
+Floats4: TypeAlias = Annotated[Floats, 4]
+Floats3x3: TypeAlias = Annotated[Floats, 3, 3]
+
+
+def _dtype(layout: Any) -> np.dtype:
+    if hasattr(layout, "__metadata__"):
+        return np.dtype((float, layout.__metadata__))
+    if layout in (float, int, bool):
+        return np.dtype(layout)
+    return np.dtype([(name, _dtype(kind)) for name, kind in layout.__annotations__.items()], align=True)
+
+
+class _Plain:
+    """Read by name as well as by attribute, as a record is."""
+
+    def __getitem__(self, name: str) -> Any:
+        return getattr(self, name)
+
+
+def _plain(dtype: np.dtype) -> Any:
+    if dtype.names is None:
+        return np.zeros(dtype.shape, dtype.base).tolist()
+    record = _Plain()
+    for name in dtype.names:
+        setattr(record, name, _plain(dtype[name]))
+    return record
+
+
+def allocate(layout: type) -> Any:
+    """A sequence of one zeroed record, which numba takes much faster than the bare record."""
+    return np.zeros(1, _dtype(layout)) if COMPILED else [_plain(_dtype(layout))]
+
+
+@kernel
+def get3(values: Floats, start: int = 0) -> Vector:
+    return (values[start], values[start + 1], values[start + 2])
+
+
+@kernel
+def put3(values: Floats, v: Vector, start: int = 0) -> None:
+    values[start], values[start + 1], values[start + 2] = v
+
+
+@kernel
+def get4(values: Floats) -> Quaternion:
+    return (values[0], values[1], values[2], values[3])
+
+
+@kernel
+def put4(values: Floats, q: Quaternion) -> None:
+    values[0], values[1], values[2], values[3] = q
