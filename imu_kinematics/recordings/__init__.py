@@ -1,1 +1,13 @@
-"""recordings"""
+"""Tables, bags and calibration files, in and out."""
+
+from ._recording import Recording, open_recording
+from ._whisker_table import read_whisker_calibration_table
+from ._yaml import load_calibration, save_calibration
+
+__all__ = [
+    "Recording",
+    "load_calibration",
+    "open_recording",
+    "read_whisker_calibration_table",
+    "save_calibration",
+]

@@ -1,0 +1,139 @@
+"""What the verbs share: reading a recording, showing progress, and writing tables and reports."""
+
+import functools
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+import numpy as np
+
+from .._arrays import Array
+from .._errors import InputError
+from ..recordings import Recording, open_recording
+from ..recordings._atomic import PathLike, atomic_output, check_output
+from ..recordings._overview import Overview
+from ..recordings._table_writer import TableWriter
+from ..sensors._samples import Samples
+
+_Command = TypeVar("_Command", bound=Callable[..., Any])
+_PATH = click.Path(path_type=Path)
+
+
+def _as_mapping(ctx: click.Context, option: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+    mapping: dict[str, str] = {}
+    for pair in pairs:
+        key, equals, value = pair.partition("=")
+        if not equals:
+            raise click.BadParameter(f"{pair!r} is not of the form {option.metavar}")
+        if mapping.setdefault(key.strip(), value.strip()) != value.strip():
+            raise click.BadParameter(f"{key!r} is given twice")
+    return mapping
+
+
+def _pairs_option(flag: str, name: str, metavar: str, help: str) -> Callable[[_Command], _Command]:
+    return click.option(flag, name, metavar=metavar, multiple=True, callback=_as_mapping, help=help)
+
+
+_READING = (
+    click.argument("paths", metavar="REC...", nargs=-1, required=True, type=_PATH),
+    _pairs_option("--rename", "rename", "OLD=NEW", "Give a sensor another name, as in 1=upper_arm."),
+    _pairs_option("--column", "columns", "SIGNAL=NAMES", "Where a table has a signal: t=millis, gyr=p,q,r."),
+    _pairs_option("--unit", "units", "SIGNAL=UNIT", "A table's unit: t=ms, gyr=deg/s, acc=-g."),
+    click.option("--rate", type=float, metavar="HZ", help="The sampling rate of a table without times."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark, if in doubt."),
+)
+
+
+def recording_input(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add REC... and the reading options. The command gets `recording`, whose notes are printed.
+
+    An `output` or `report` argument that would replace an input is refused before the command starts.
+    """
+
+    @functools.wraps(command)
+    def with_recording(*args: Any, paths: tuple[Path, ...], **arguments: Any) -> Any:
+        options = {name: arguments.pop(name) for name in ("rename", "columns", "units", "rate", "decimal")}
+        check_outputs(arguments.get("output"), arguments.get("report"), paths)
+        recording = open_recording(paths, **options)
+        told = recording.notes
+        print_notes(told)
+        result = command(*args, recording=recording, **arguments)
+        print_notes(note for note in recording.notes if note not in told)
+        return result
+
+    decorated: Callable[..., Any] = with_recording
+    for parameter in reversed(_READING):
+        decorated = parameter(decorated)
+    return decorated
+
+
+def output_option(help: str) -> Callable[[_Command], _Command]:
+    """Add the required -o, as `output: Path`."""
+    return click.option("-o", "--output", required=True, type=_PATH, help=help)
+
+
+def report_option(command: _Command) -> _Command:
+    """Add --report, as `report: Path | None`."""
+    option = click.option("--report", metavar="FILE.html", type=_PATH, help="Also write a page with plots.")
+    return option(command)
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        click.echo(f"note: {note}", err=True)
+
+
+def check_outputs(output: Path | None, report: Path | None, inputs: Iterable[PathLike]) -> None:
+    """Refuse, before any work is done, paths that cannot be written or would replace an input."""
+    inputs = list(inputs)
+    for path in filter(None, (output, report)):
+        check_output(path, inputs)
+    if output and report and os.path.realpath(output) == os.path.realpath(report):
+        raise InputError(f"the output and the report cannot both be {output}")
+
+
+def with_progress(recording: Recording, label: str) -> Iterator[Samples]:
+    """The recording's blocks, with a progress bar on a terminal once reading has taken a second."""
+    if not sys.stderr.isatty():
+        yield from recording.blocks()
+        return
+    from tqdm import tqdm
+
+    layout = "{desc} {percentage:3.0f}% {bar} {remaining} left"
+    with tqdm(total=1.0, desc=label, bar_format=layout, delay=1.0, leave=False) as bar:
+        for block in recording.blocks():
+            yield block
+            bar.update(max(recording.progress - bar.n, 0.0))
+
+
+def track(
+    recording: Recording,
+    output: Path,
+    step: Callable[[Samples], Mapping[str, Array]],
+    *,
+    label: str,
+    other_inputs: Iterable[PathLike | None] = (),
+    report: Path | None = None,
+    page: Callable[[Overview], str] | None = None,
+) -> Overview:
+    """Write `t` and the columns that `step` returns for each block, and then the report, if one is wanted."""
+    inputs = [*recording.paths, *filter(None, other_inputs)]
+    check_outputs(output, report, inputs)
+    overview = Overview()
+    with atomic_output(output, inputs) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
+        table = TableWriter(stream)
+        for block in with_progress(recording, label):
+            columns = {name: np.asarray(values) for name, values in step(block).items()}
+            table.write(block.stamps_ns, columns)
+            overview.add(block, columns)
+    if report and page:
+        write_report(report, page(overview), inputs)
+    return overview
+
+
+def write_report(report: Path, html_text: str, inputs: Iterable[PathLike]) -> None:
+    with atomic_output(report, inputs) as draft:
+        draft.write_text(html_text, "utf-8")

@@ -1,0 +1,101 @@
+"""Outputs that appear whole or not at all, and never in an input's place."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from .._errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+# The entry in a bag's custom_data by which we know that we wrote it.
+BAG_MARK = ("written_by", "imu_kinematics")
+
+
+def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """Refuse an output path that cannot be written, or whose replacement would destroy something."""
+    target = Path(os.path.realpath(path))
+    if not target.parent.is_dir():
+        raise InputError(f"cannot write {path}: the folder {Path(path).parent} does not exist")
+    for source in (Path(os.path.realpath(item)) for item in inputs):
+        if source.is_dir() and source in target.parents and target.suffix in ("", ".yaml", ".mcap", ".db3"):
+            raise InputError(f"the output {path} lies inside the input bag; choose another place")
+        if target.exists() and source.exists() and (target.samefile(source) or target in source.parents):
+            raise InputError(f"the output {path} would replace an input; choose another name")
+        if target.suffix == ".zstd" and target.parent == source:
+            raise InputError(f"the output {path} lies inside the input bag; choose another place")
+    if target.is_dir() and not _is_replaceable(target):
+        raise InputError(
+            f"{path} is a folder with other contents than a bag written by imu-kinematics; choose another name"
+        )
+
+
+def _is_replaceable(folder: Path) -> bool:
+    entries = list(folder.iterdir())
+    metadata = folder / "metadata.yaml"
+    if not entries:
+        return True
+    if len(entries) != 2 or not metadata.is_file():
+        return False
+    (storage,) = (entry for entry in entries if entry != metadata)
+    text = metadata.read_text("utf-8", "replace")
+    return storage.is_file() and storage.name in text and ": ".join(BAG_MARK) in text
+
+
+@contextmanager
+def atomic_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
+    """Yield a path that does not exist yet. The file or folder made there replaces `path` on success."""
+    if Path(path).is_char_device() or Path(path).is_fifo():
+        with _passed_on(Path(path)) as draft:
+            yield draft
+        return
+    check_output(path, inputs)
+    target = Path(os.path.realpath(path))
+    try:
+        workshop = Path(tempfile.mkdtemp(prefix=".imu-kinematics-", dir=target.parent))
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    try:
+        (workshop / "new").mkdir()
+        draft = workshop / "new" / target.name  # a bag names its files after its folder
+        yield draft
+        _flush(draft)
+        check_output(path)
+        _replace(draft, target, workshop / "old")
+    finally:
+        shutil.rmtree(workshop, ignore_errors=True)
+
+
+@contextmanager
+def _passed_on(device: Path) -> Iterator[Path]:
+    """A pipe or a device such as /dev/stdout is written to, not replaced."""
+    with tempfile.TemporaryDirectory() as folder:
+        draft = Path(folder) / device.name
+        yield draft
+        if draft.is_dir():
+            raise InputError(f"a bag is a folder and cannot be written to {device}")
+        with draft.open("rb") as source, device.open("wb") as sink:
+            shutil.copyfileobj(source, sink)
+
+
+def _flush(draft: Path) -> None:
+    """Without this, a power loss can leave the new name on an empty file."""
+    for file in draft.iterdir() if draft.is_dir() else [draft]:
+        with file.open("rb") as stream:
+            os.fsync(stream.fileno())
+
+
+def _replace(draft: Path, target: Path, aside: Path) -> None:
+    if target.is_file() and draft.is_file():
+        shutil.copymode(target, draft)
+    elif target.exists():  # a rename cannot replace a folder, so the old output steps aside first
+        target.rename(aside)
+    try:
+        draft.replace(target)
+    except BaseException:
+        if aside.exists():
+            aside.rename(target)
+        raise

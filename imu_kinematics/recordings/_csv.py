@@ -1,0 +1,200 @@
+"""Delimited text as people save it, cut into a header and blocks of cells."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from .._errors import InputError
+from ._text import detect_encoding
+
+MAX_LINE = 65536
+MAX_COLUMNS = 2000
+MAX_LINES_ABOVE_HEADER = 200
+
+_CHUNK = 2**21
+_SPACES = " "
+_DELIMITERS = (",", ";", "\t", "|", _SPACES)
+_COMMENTS = ("#", "//", "%")
+_NUMBER = re.compile(r"\s*[-+]?[.,]?\d[-+\d.,:eETZ/ ]*$")
+
+
+@dataclass
+class Cells:
+    """A block of rows, with each row's line number for messages."""
+
+    flat: list[str]
+    width: int
+    lines: Sequence[int]
+
+    def column(self, index: int) -> list[str]:
+        return self.flat[index :: self.width]
+
+
+class CsvFile:
+    """The header is the line above the data in which `count_known` finds the most columns.
+
+    A file that begins with its numbers has the header "1", "2", ...
+    """
+
+    def __init__(self, path: Path, count_known: Callable[[list[str]], int], note: Callable[[str], None]):
+        self.path = path
+        self.progress = 0.0
+        self._note = note
+        with path.open("rb") as stream:
+            self._encoding = detect_encoding(path, stream.read(MAX_LINE))
+        self._ends_whole = True
+        with closing(self._chunks()) as chunks:
+            self._find_header(next(chunks, (0, []))[1][: MAX_LINES_ABOVE_HEADER + 1], count_known)
+
+    def _chunks(self) -> Generator[tuple[int, list[str]], None, None]:
+        """Whole lines, with the number of lines before them."""
+        size = max(self.path.stat().st_size, 1)
+        with self.path.open("rb") as raw, io.TextIOWrapper(raw, self._encoding, "replace") as stream:
+            before = 0
+            while text := stream.read(_CHUNK):
+                text += stream.readline(MAX_LINE + 1)
+                self.progress = min(raw.tell() / size, 1.0)
+                # A power loss leaves zeros at the end of a file, and DOS an end-of-file mark.
+                lines = text.rstrip("\0\x1a").removesuffix("\n").split("\n")
+                if max(map(len, lines)) > MAX_LINE:
+                    line = before + 1 + [len(line) > MAX_LINE for line in lines].index(True)
+                    raise self.error(line, f"longer than the {MAX_LINE} characters allowed")
+                self._ends_whole = text.rstrip("\0\x1a").endswith("\n")
+                yield before, lines
+                before += len(lines)
+
+    def _find_header(self, lines: list[str], count_known: Callable[[list[str]], int]) -> None:
+        if not any(line.strip() for line in lines):
+            raise InputError(f"{self.path} is empty")
+        first_data = next((n for n, line in enumerate(lines) if _is_data(line)), len(lines))
+        candidates = [
+            (count_known(cells), -number, len(cells) * (delimiter != _SPACES), delimiter, cells)
+            for number, line in enumerate(lines[: first_data + 3])
+            if not _is_data(line)
+            for delimiter in _DELIMITERS
+            if delimiter in line and len(cells := _header_cells(line, delimiter)) <= MAX_COLUMNS
+        ]
+        known, minus_number, _, self.delimiter, self.header = max(
+            candidates, key=lambda candidate: candidate[:3], default=(0, 0, 0, ",", [])
+        )
+        self._skip = 1 - minus_number
+        if not known:
+            self._take_unknown_header(lines, first_data)
+        self.preamble = lines[: self._skip - 1]
+        self._width = len(self.header)
+        while self.header and not self.header[-1]:
+            self.header.pop()
+        below = self._split(self._skip + 1, lines[self._skip]) if self._skip < len(lines) else []
+        self.line_below_header = [cell.strip() for cell in below]
+
+    def _take_unknown_header(self, lines: list[str], first_data: int) -> None:
+        """Go by shape alone, for columns that are given by number and for messages that list the names."""
+        sample = lines[first_data] if first_data < len(lines) else max(lines, key=len)
+        self.delimiter = next((sign for sign in ";\t|," if sign in sample), _SPACES)
+        width = len(_split(sample, self.delimiter))
+        if width > MAX_COLUMNS:
+            raise InputError(f"{self.path} has more than the {MAX_COLUMNS} columns allowed")
+        above = [_header_cells(line, self.delimiter) for line in lines[:first_data]]
+        fitting = [cells for cells in above if len(cells) == width]
+        self.header = fitting[-1] if fitting else [str(number + 1) for number in range(width)]
+        self._skip = first_data
+
+    def skip_line_below_header(self) -> None:
+        self._skip += 1
+
+    def blocks(self) -> Generator[Cells, None, None]:
+        for before, lines in self._chunks():
+            skipped = max(self._skip - before, 0)
+            lines, first = lines[skipped:], before + skipped + 1
+            if lines and not self._ends_whole and self._is_half_written(lines):
+                self._note(f"the last line ({first + len(lines) - 1}) is half written and was left out")
+                lines.pop()
+            cells = self._regular(lines, first) or self._irregular(lines, first)
+            if cells.lines:
+                yield cells
+
+    def _is_half_written(self, lines: list[str]) -> bool:
+        """For a last line that has no line end: does it stop short of what the lines before it hold?"""
+        *earlier, last = (_split(line, self.delimiter) for line in lines[-50:])
+        if not "".join(last).strip() or lines[-1].lstrip().startswith(_COMMENTS):
+            return False
+        count = len(self.header)
+        if len(last) != count:
+            return len(last) < count
+        shapes = {_shape(row[count - 1]) for row in earlier if len(row) >= count}
+        shape = _shape(last[-1])
+        if shape in shapes or not shapes:
+            return False
+        if re.search(r"[-+e.,]$", shape) or all(usual.startswith(shape) for usual in shapes):
+            return True
+        self._note("the last line has no line end, so its last value may be cut short")
+        return False
+
+    def _regular(self, lines: list[str], first: int) -> Cells | None:
+        """The quick way, for lines that all have the same number of plain cells and begin with a digit."""
+        delimiter = self.delimiter
+        counts = {line.count(delimiter) for line in lines}
+        if delimiter == _SPACES or counts != {self._width - 1}:
+            return None
+        text = delimiter.join(lines)
+        if '"' in text or not {line[:1] for line in lines} <= set("-0123456789"):
+            return None
+        return Cells(text.split(delimiter), self._width, range(first, first + len(lines)))
+
+    def _irregular(self, lines: list[str], first: int) -> Cells:
+        width = len(self.header)
+        flat: list[str] = []
+        numbers = []
+        for number, line in enumerate(lines, first):
+            if line.lstrip().startswith(_COMMENTS):
+                continue
+            row = self._split(number, line.lstrip("\ufeff"))
+            if not "".join(row).strip() or [cell.strip() for cell in row[:width]] == self.header:
+                continue
+            if len(row) < width or "".join(row[width:]).strip():
+                raise self.error(number, f"{len(row)} cells, but the header has {width}{self._hint(row)}")
+            flat += row[:width]
+            numbers.append(number)
+        return Cells(flat, width, numbers)
+
+    def _hint(self, row: list[str]) -> str:
+        if self.delimiter == "," and len(row) > 1.5 * len(self.header):
+            return "; with decimal commas, the columns must be separated by semicolons or tabs"
+        return ""
+
+    def _split(self, number: int, line: str) -> list[str]:
+        row = _split(line, self.delimiter)
+        if len(row) > MAX_COLUMNS:
+            raise self.error(number, f"more than the {MAX_COLUMNS} columns allowed")
+        return row
+
+    def error(self, line: int, problem: str) -> InputError:
+        return InputError(f"{self.path}, line {line}: {problem}")
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if '"' in line:
+        line = line.strip() if delimiter == _SPACES else line
+        return next(csv.reader([line.replace("\0", "\ufffd")], delimiter=delimiter, skipinitialspace=True))
+    return line.split() if delimiter == _SPACES else line.split(delimiter)
+
+
+def _header_cells(line: str, delimiter: str) -> list[str]:
+    line = line.lstrip("\ufeff").removeprefix("//").lstrip("#")
+    if delimiter == _SPACES:
+        line = re.sub(r" +(?=[(\[])", "", line)  # a unit belongs to the name before it
+    return [cell.strip() for cell in _split(line, delimiter)]
+
+
+def _is_data(line: str) -> bool:
+    cells = [cell for cell in re.split(r'[,;|\s"]+', line) if cell]
+    return len(cells) > 1 and 3 * sum(bool(_NUMBER.match(cell)) for cell in cells) >= 2 * len(cells)
+
+
+def _shape(cell: str) -> str:
+    """A number from its decimal mark on, with every digit a 0: equal for numbers in one format."""
+    return re.sub(r"\d", "0", re.sub(r"^[-+]?\d+", "0", cell.strip().lower()))

@@ -1,0 +1,181 @@
+"""Which columns of a table hold what, from their names and the user's mapping."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from pathlib import Path
+
+from .._errors import InputError
+from ._csv import CsvFile
+from ._names import AXES, OWN, Meaning, meaning_of, sensor_name, squeeze
+from ._source import listing
+from ._units import find_unit
+
+_MAPPED = -1
+_OWN_NAMES = [f"{signal}_{axis}" for signal, axes in AXES.items() for axis in axes]
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    name: str
+    meaning: Meaning
+    sign: float = 1.0
+
+    @property
+    def is_ours(self) -> bool:
+        """Named as in our own table, which is in SI units."""
+        return self.meaning.rank == OWN
+
+
+class Layout:
+    """`signals[sensor, signal]` has a column per axis, or None where a whisker's field lacks that axis."""
+
+    def __init__(self, path: Path, mapping: Mapping[str, str], note: Callable[[str], None]) -> None:
+        self._path = path
+        wanted = {squeeze(name) for names in mapping.values() for name in names.split(",")}
+        self.file = CsvFile(
+            path, lambda cells: sum(bool(meaning_of(cell)) or squeeze(cell) in wanted for cell in cells), note
+        )
+        mapped = [column for key, names in mapping.items() for column in self._mapped(key, names)]
+        taken = {column.index for column in mapped}
+        named = [
+            Column(index, name, meaning)
+            for index, name in enumerate(self.file.header)
+            if index not in taken and (meaning := meaning_of(name))
+        ]
+        groups: dict[tuple[str, str], list[Column]] = defaultdict(list)
+        for column in self._with_unit_line(mapped + named):
+            meaning = column.meaning
+            groups["" if meaning.quantity == "t" else meaning.sensor, meaning.quantity].append(column)
+        self.times = groups.pop(("", "t"), [])
+        self.sensor_column = next(iter(groups.pop(("", "sensor"), [])), None)
+        chosen = {key: self._by_axis(*key, columns, note) for key, columns in groups.items()}
+        self.signals = {key: columns for key, columns in chosen.items() if columns}
+        self._note_misspellings(note)
+
+    def columns(self) -> list[Column]:
+        return [column for columns in self.signals.values() for column in columns if column]
+
+    def unused(self, *also_used: Column | None) -> list[str]:
+        used = {column.index for column in (*self.columns(), *also_used) if column}
+        return [name for index, name in enumerate(self.file.header) if name and index not in used]
+
+    def _mapped(self, key: str, names: str) -> list[Column]:
+        prefix, _, target = key.strip().rpartition(".")
+        quantity, _, axis = target.rpartition("_")
+        if target in ("t", "sensor") and not prefix:
+            quantity, axes = target, [""]
+        elif target in AXES:
+            quantity, axes = target, list(AXES[target])
+        elif target in _OWN_NAMES:
+            axes = [axis]
+        else:
+            raise InputError(
+                f"--column {key}: choose t, sensor, one of {', '.join(AXES)}, or one axis, as gyr_x"
+            )
+        sources = names.split(",") if len(axes) > 1 else [names]
+        if len(sources) != len(axes):
+            raise InputError(f"--column {key} needs {len(axes)} columns, for {', '.join(axes)} in that order")
+        meanings = [Meaning(sensor_name(prefix), quantity, axis, rank=_MAPPED) for axis in axes]
+        return [self._find(source.strip(), meaning) for source, meaning in zip(sources, meanings)]
+
+    def _find(self, source: str, meaning: Meaning) -> Column:
+        header = self.file.header
+        negated = source.startswith("-") and source not in header and bool(meaning.axis)
+        source = source[1:] if negated else source
+        found = [index for index, name in enumerate(header) if name == source] or [
+            index
+            for index, name in enumerate(header)
+            if squeeze(source) in (squeeze(name), squeeze(_name_and_unit(name)[0]))
+        ]
+        if not found and source in map(str, range(1, len(header) + 1)):
+            found = [int(source) - 1]
+        if len(found) != 1:
+            problem = "several columns" if found else "no column"
+            raise InputError(
+                f"{self._path} has {problem} {source!r:.40}; give a name or number from: {listing(header, 30)}"
+            )
+        name = header[found[0]]
+        known = meaning_of(name)
+        unit = known.unit if known and known.quantity == meaning.quantity else _name_and_unit(name)[1]
+        return Column(found[0], name, replace(meaning, unit=unit), -1.0 if negated else 1.0)
+
+    def _with_unit_line(self, columns: list[Column]) -> list[Column]:
+        """Take units from a line of their own below the header, if there is one."""
+        below = self.file.line_below_header
+        units = {
+            column.index: cell
+            for column in columns
+            if column.meaning.quantity != "sensor"
+            and (cell := "".join(below[column.index : column.index + 1]).strip("()[]"))
+        }
+        known = [
+            column
+            for column in columns
+            if units.get(column.index, "1") not in ("1", "-")
+            and find_unit(column.meaning.quantity, units[column.index])
+        ]
+        if not known or 2 * len(known) < sum(cell not in ("1", "-") for cell in units.values()):
+            return columns
+        self.file.skip_line_below_header()
+        return [
+            replace(
+                column, meaning=replace(column.meaning, unit=units.get(column.index, column.meaning.unit))
+            )
+            for column in columns
+        ]
+
+    def _by_axis(
+        self, sensor: str, signal: str, columns: list[Column], note: Callable[[str], None]
+    ) -> list[Column | None]:
+        label = f"{sensor}.{signal}" if sensor else signal
+        best = min(column.meaning.rank for column in columns)
+        chosen: list[Column | None] = []
+        for axis in AXES[signal]:
+            rivals = [column for column in columns if column.meaning.axis == axis]
+            rank = min((column.meaning.rank for column in rivals), default=best)
+            rivals = [column for column in rivals if column.meaning.rank == rank and best in (rank, _MAPPED)]
+            if len(rivals) > 1:
+                raise InputError(
+                    f"{self._path}: columns {listing([column.name for column in rivals])} all stand for "
+                    f"{label}_{axis}; choose one by name or number with --column {label}_{axis}=..."
+                )
+            chosen.append(rivals[0] if rivals else None)
+        missing = [f"{label}_{axis}" for axis, column in zip(AXES[signal], chosen) if not column]
+        if missing and best > OWN and len(missing) > 1 and signal != "mag":
+            return []  # a stray name such as "ax" or "q1"
+        if missing and signal != "mag":
+            raise InputError(
+                f"{self._path} has no column {missing[0]}; name it with --column {missing[0]}=..."
+            )
+        if missing and any(self._is_misspelt(name) for name in missing):
+            note(f"there is no column {listing(missing)}, so that axis of the field is unknown")
+        return chosen
+
+    def _is_misspelt(self, wanted: str) -> bool:
+        unknown = [name.lower() for name in self.file.header if not meaning_of(name)]
+        return bool(get_close_matches(wanted, unknown, cutoff=0.75))
+
+    def _note_misspellings(self, note: Callable[[str], None]) -> None:
+        suspects = []
+        for name in self.unused():
+            prefix, _, bare = _name_and_unit(name)[0].lower().rpartition(".")
+            close = [] if meaning_of(name) else get_close_matches(bare, _OWN_NAMES, n=1, cutoff=0.8)
+            is_derived = bool(close) and bare.endswith(close[0])  # ref_quat_w, free_acc_x
+            if close and not is_derived and (sensor_name(prefix), close[0][:-2]) not in self.signals:
+                suspects.append((name, close[0]))
+        if suspects:
+            name, guess = suspects[0]
+            note(
+                f"ignored {listing([name for name, _ in suspects])}: if {listing([name])} is meant as "
+                f"{guess}, rename it or say so with --column"
+            )
+
+
+def _name_and_unit(name: str) -> tuple[str, str | None]:
+    start = max(name.rfind("("), name.rfind("["))
+    if start > 0 and name.endswith((")", "]")):
+        return name[:start].strip(), name[start + 1 : -1]
+    return name, None

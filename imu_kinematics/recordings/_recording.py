@@ -1,0 +1,167 @@
+"""A recording: one or more tables or bags, read as blocks of samples in SI units."""
+
+import math
+import os
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+
+from .._errors import InputError
+from ..sensors._samples import SIGNAL_AXES, Samples
+from ._atomic import PathLike
+from ._merge import merge_blocks
+from ._names import sensor_name
+from ._source import Options, Source, listing
+from ._table import TableSource
+
+
+class Recording:
+    """What `open_recording` returns.
+
+    `sensors` maps each sensor's name to its signals, and `paths` lists the files.
+    """
+
+    def __init__(self, sources: Sequence[Source], rename: Mapping[str, str]) -> None:
+        self.paths = tuple(source.path for source in sources)
+        self._sources = sources
+        self._names = _name_sensors(sources, rename)
+        self._notes: list[str] = []
+        owners: dict[str, dict[str, Source]] = {}
+        for source, names in zip(sources, self._names):
+            for old, new in names.items():
+                for signal in source.sensors[old]:
+                    if signal in owners.setdefault(new, {}):
+                        raise InputError(
+                            f"two sensors are called '{new}', in {owners[new][signal].path} and {source.path}; "
+                            "give them different names with --rename"
+                        )
+                    owners[new][signal] = source
+        self.sensors = {name: tuple(s for s in SIGNAL_AXES if s in held) for name, held in owners.items()}
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed or left out. Reading to the end can add to it."""
+        several = len(self._sources) > 1
+        return self._notes + [
+            f"{source.path}: {note}" if several else note for source in self._sources for note in source.notes
+        ]
+
+    @property
+    def progress(self) -> float:
+        """The fraction that the latest call of `blocks` has read."""
+        return sum(source.progress for source in self._sources) / len(self._sources)
+
+    def blocks(self) -> Iterator[Samples]:
+        """The rows in the file's order, some thousands at a time. Each call starts at the beginning."""
+        files = [self._renamed(source, names) for source, names in zip(self._sources, self._names)]
+        return files[0] if len(files) == 1 else merge_blocks(files, self.sensors)
+
+    def read(self) -> Samples:
+        """All rows at once."""
+        return Samples.concatenate(list(self.blocks()))
+
+    def pick_sensor(self, name: str | None = None, needs: Collection[str] = ()) -> str:
+        """The sensor called `name`, or with None the only one that has the signals in `needs`."""
+        where = listing([str(path) for path in self.paths], 3, 300)
+        if name is None:
+            able = [sensor for sensor, signals in self.sensors.items() if set(needs) <= set(signals)]
+            if len(able) > 1:
+                raise InputError(f"{where} holds several sensors: {listing(able)}; choose one with --sensor")
+            if not able:
+                raise InputError(f"{where} has no sensor with {' and '.join(needs)}: {self._contents()}")
+            return able[0]
+        found = self._find(name)
+        if found is None:
+            raise InputError(
+                f"{where} has no sensor '{name}', only {listing(list(self.sensors))}; "
+                "--rename OLD=NEW gives a sensor another name"
+            )
+        if missing := [signal for signal in needs if signal not in self.sensors[found]]:
+            raise InputError(
+                f"sensor '{name}' in {where} has no {' and no '.join(missing)}: {self._contents()}"
+            )
+        return found
+
+    def _find(self, name: str) -> str | None:
+        if name in self.sensors:
+            return name
+        if "" in self.sensors and name in self._sources[0].aliases:
+            return ""
+        alike = [sensor for sensor in self.sensors if sensor.casefold() == sensor_name(name).casefold()]
+        return alike[0] if len(alike) == 1 else None
+
+    def _contents(self) -> str:
+        held = [f"{name}{' has ' * bool(name)}{' '.join(signals)}" for name, signals in self.sensors.items()]
+        text = listing(held) if "" not in self.sensors else f"it has {listing(held)}"
+        unused = [name for s in self._sources if isinstance(s, TableSource) for name in s.unused]
+        return text + (f"; --column can map the other columns ({listing(unused)})" if unused else "")
+
+    def _renamed(self, source: Source, names: Mapping[str, str]) -> Iterator[Samples]:
+        source.progress = 0.0
+        for block in source.blocks():
+            held = {(names[old], s): v for old, signals in block.sensors.items() for s, v in signals.items()}
+            sensors = {
+                name: {signal: held[name, signal] for signal in self.sensors[name] if (name, signal) in held}
+                for name in names.values()
+            }
+            yield Samples(block.stamps_ns, sensors)
+        source.progress = 1.0
+
+
+def _name_sensors(sources: Sequence[Source], rename: Mapping[str, str]) -> list[dict[str, str]]:
+    """For each source, its own names for sensors and the recording's."""
+    stems = [source.path.stem for source in sources]
+    names = []
+    for source in sources:
+        is_unique = stems.count(source.path.stem) == 1
+        label = sensor_name(source.path.stem if is_unique else source.path.absolute().parent.name)
+        names.append({old: old or (label if len(sources) > 1 else "") for old in source.sensors})
+    known_as = [
+        (
+            index,
+            old,
+            [new, *([] if old else source.aliases), *[str(source.path)] * (len(source.sensors) == 1)],
+        )
+        for index, source in enumerate(sources)
+        for old, new in names[index].items()
+    ]
+    for wanted, new in rename.items():
+        found = [entry for entry in known_as if wanted in entry[2]] or [
+            entry for entry in known_as if wanted and entry[2][0].casefold().startswith(wanted.casefold())
+        ]
+        if len(found) != 1:
+            raise InputError(
+                f"--rename {wanted}={new} fits {'several' if found else 'none'} of the sensors: "
+                f"{listing([labels[0] or labels[1] for _, _, labels in known_as])}"
+            )
+        names[found[0][0]][found[0][1]] = sensor_name(new)
+    return names
+
+
+def open_recording(
+    paths: PathLike | Iterable[PathLike],
+    *,
+    rename: Mapping[str, str] | None = None,
+    columns: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    rate: float | None = None,
+    decimal: str | None = None,
+) -> Recording:
+    """Open a table or bag, or several that were recorded together. Raises InputError or OSError.
+
+    `rename` maps sensors' names to new ones: {"1": "upper_arm"}. The other options are for tables:
+    `columns` says where a signal is, {"t": "millis", "gyr": "p,q,r"}; `units` what it is in,
+    {"gyr": "deg/s"}; `rate` in Hz stands in for a time column; `decimal` is "." or ",".
+    """
+    files = [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
+    if not files:
+        raise InputError("a recording needs at least one file")
+    if rate is not None and not (math.isfinite(rate) and 1e-3 <= rate <= 1e6):
+        raise InputError(f"the rate must be between 0.001 and 1000000 Hz, not {rate:g}")
+    if decimal not in (None, ".", ","):
+        raise InputError(f"the decimal mark must be '.' or ',', not {decimal!r}")
+    options = Options(columns or {}, units or {}, rate, decimal)
+    return Recording([_open_source(path, options) for path in files], rename or {})
+
+
+def _open_source(path: Path, options: Options) -> Source:
+    return TableSource(path, options)

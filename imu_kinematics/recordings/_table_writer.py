@@ -1,0 +1,61 @@
+"""Writing the table: stamps exact to the nanosecond, floats that read back to the same bits."""
+
+from collections.abc import Mapping
+from typing import TextIO
+
+import numpy as np
+
+from .._arrays import Array
+from ..sensors._samples import SIGNAL_AXES, Samples
+
+FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+class TableWriter:
+    """Rows of `t` and further columns. The first block's names make the header."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+        self._names: list[str] | None = None
+
+    def write(self, stamps_ns: Array, columns: Mapping[str, Array]) -> None:
+        if self._names is None:
+            self._names = list(columns)
+            self._stream.write(",".join(map(_as_text, ["t", *self._names])) + "\n")
+        cells = [
+            list(map(format_stamp, stamps_ns.tolist())),
+            *(_cells(columns[name]) for name in self._names),
+        ]
+        self._stream.writelines([",".join(row) + "\n" for row in zip(*cells, strict=True)])
+
+
+def sample_columns(samples: Samples) -> dict[str, Array]:
+    """The table's columns for a block of samples."""
+    return {
+        f"{sensor}{'.' if sensor else ''}{signal}_{axis}": values[:, index]
+        for sensor, signals in samples.sensors.items()
+        for signal, values in signals.items()
+        for index, axis in enumerate(SIGNAL_AXES[signal])
+    }
+
+
+def format_stamp(stamp_ns: int) -> str:
+    seconds, fraction = divmod(abs(stamp_ns), 10**9)
+    return f"{'-' if stamp_ns < 0 else ''}{seconds}.{f'{fraction:09d}'.rstrip('0') or '0'}"
+
+
+def _cells(values: Array) -> list[str]:
+    if values.dtype.kind in "biu":
+        return list(map(str, values.astype(np.int64).tolist()))
+    if values.dtype.kind != "f":
+        return [_as_text(str(value)) for value in values]
+    return [repr(value) if value == value else "" for value in values.tolist()]
+
+
+def _as_text(text: str) -> str:
+    """A cell that a spreadsheet shows as text and never runs as a formula."""
+    if text.lstrip().startswith(FORMULA_STARTS):
+        text = "'" + text
+    if any(sign in text for sign in ',;"\t\r\n'):
+        text = '"' + text.replace('"', '""') + '"'
+    return text

@@ -1,0 +1,46 @@
+"""Which encoding a text file is in."""
+
+import codecs
+from pathlib import Path
+
+from .._errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a workbook or a zip archive: save it as CSV, or unpack it",
+    b"\xd0\xcf\x11\xe0": "a workbook: save it as CSV",
+    b"\x1f\x8b": "compressed with gzip: unpack it",
+    b"\x89MCAP": "a bag, not text",
+    b"#ROSBAG": "a bag, not text",
+    b"SQLite format": "a database, not text",
+}
+_CODE_PAGES = ("cp1252", "cp850", "mac_roman")
+
+
+def detect_encoding(path: Path, start: bytes) -> str:
+    """The codec for a file that begins with `start`."""
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    for magic, what in _NOT_TEXT.items():
+        if start.startswith(magic):
+            raise InputError(f"{path} is {what}")
+    even, odd = start[:200:2], start[1:200:2]
+    if 2 * odd.count(0) > len(odd) and 0 not in even:
+        return "utf-16-le"
+    if 2 * even.count(0) > len(even) and 0 not in odd:
+        return "utf-16-be"
+    if 0 in start[:200].rstrip(b"\0"):
+        raise InputError(f"{path} is not a text file")
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        # Digits are the same in every code page. The signs in units are not, and they tell which it is.
+        return max(_CODE_PAGES, key=lambda page: sum(map(start.decode(page, "replace").count, "µ°²")))
+    return "utf-8"

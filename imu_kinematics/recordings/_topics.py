@@ -1,0 +1,72 @@
+"""Which topics carry which sensor. Bags, the player and the nodes share this layout."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+from .._errors import InputError
+
+IMU = "sensor_msgs/msg/Imu"
+FIELD = "sensor_msgs/msg/MagneticField"
+VECTOR = "geometry_msgs/msg/Vector3Stamped"
+POSE = "geometry_msgs/msg/PoseStamped"
+
+
+@dataclass(frozen=True)
+class Topic:
+    """A message is due in each row where one of `triggers` has a reading. It carries all of `signals`."""
+
+    name: str
+    msgtype: str
+    frame_id: str
+    sensor: str
+    signals: tuple[str, ...]
+    triggers: tuple[str, ...]
+
+
+def is_whisker(signals: Collection[str]) -> bool:
+    return "base" in signals or "base_quat" in signals or set(signals) == {"mag"}
+
+
+def namespace_of(sensor: str) -> str:
+    """The sensor's name as ROS allows it, with a leading slash; empty for the unnamed sensor."""
+    tokens = [re.sub(r"[\W_]+", "_", token, flags=re.ASCII) for token in sensor.split("/") if token]
+    return "".join(f"/sensor_{token}" if token[0].isdigit() else f"/{token}" for token in tokens)
+
+
+def sensor_topics(sensor: str, signals: Collection[str]) -> list[Topic]:
+    """A sensor's topics, with absolute names, in the order in which a row's messages are sent."""
+    imu = namespace_of(sensor)
+    whisker = "" if sensor == "whisker" else imu
+    imu_frame = f"{imu}/imu_link"[1:].replace("/", "_")
+    base_frame = f"{whisker}/whisker_base"[1:].replace("/", "_")
+    field = (f"{whisker}/whisker/mag", base_frame) if is_whisker(signals) else (f"{imu}/imu/mag", imu_frame)
+    layout = [
+        (f"{whisker}/whisker/base_pose", POSE, "world", ("base", "base_quat"), ("base", "base_quat")),
+        (field[0], FIELD, field[1], ("mag",), ("mag",)),
+        (f"{imu}/imu/data_raw", IMU, imu_frame, ("gyr", "acc"), ("gyr", "acc")),
+        (f"{imu}/imu/data", IMU, imu_frame, ("quat", "gyr", "acc"), ("quat",)),
+    ]
+
+    def present(wanted: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(signal for signal in wanted if signal in signals)
+
+    return [
+        Topic(name, msgtype, frame, sensor, present(carried), present(triggers))
+        for name, msgtype, frame, carried, triggers in layout
+        if present(triggers)
+    ]
+
+
+def recording_topics(sensors: Mapping[str, Collection[str]]) -> list[Topic]:
+    """All sensors' topics in sending order: the forearm last, since its sample yields the arm's estimate."""
+    rank = {"torso": 1, "upper_arm": 2, "forearm": 3}
+    topics: dict[str, Topic] = {}
+    for sensor in sorted(sensors, key=lambda name: rank.get(name, 0)):
+        for topic in sensor_topics(sensor, sensors[sensor]):
+            if topics.setdefault(topic.name, topic) is not topic:
+                raise InputError(
+                    f"sensors '{topics[topic.name].sensor}' and '{sensor}' would share the topic "
+                    f"{topic.name}; give one another name with --rename"
+                )
+    return list(topics.values())
