@@ -60,9 +60,10 @@ def recording_input(command: Callable[..., Any]) -> Callable[..., Any]:
         recording = open_recording(paths, **options)
         told = recording.notes
         print_notes(told)
-        result = command(*args, recording=recording, **arguments)
-        print_notes(note for note in recording.notes if note not in told)
-        return result
+        try:
+            return command(*args, recording=recording, **arguments)
+        finally:  # a doubt about the units may be just what explains a failure
+            print_notes(note for note in recording.notes if note not in told)
 
     decorated: Callable[..., Any] = with_recording
     for parameter in reversed(_READING):

@@ -8,10 +8,13 @@ from pathlib import Path
 from .._errors import InputError
 from ..sensors._samples import SIGNAL_AXES, Samples
 from ._atomic import PathLike
+from ._evidence import doubts
 from ._merge import merge_blocks
 from ._names import sensor_name
 from ._source import Options, Source, listing
 from ._table import TableSource
+
+_BAG_MAGIC = (b"#ROSBAG", b"\x89MCAP", b"SQLite format 3", b"\x28\xb5\x2f\xfd")  # the last is Zstandard
 
 
 class Recording:
@@ -25,6 +28,7 @@ class Recording:
         self._sources = sources
         self._names = _name_sensors(sources, rename)
         self._notes: list[str] = []
+        self._starts_ns: dict[Source, int] = {}
         owners: dict[str, dict[str, Source]] = {}
         for source, names in zip(sources, self._names):
             for old, new in names.items():
@@ -81,6 +85,14 @@ class Recording:
             )
         return found
 
+    def _origins(self) -> dict[str, dict[str, str]]:
+        """The unit or topic in which each sensor's signals came."""
+        origins: dict[str, dict[str, str]] = {name: {} for name in self.sensors}
+        for source, names in zip(self._sources, self._names):
+            for (sensor, signal), origin in source.origins.items():
+                origins[names[sensor]][signal] = origin
+        return origins
+
     def _find(self, name: str) -> str | None:
         if name in self.sensors:
             return name
@@ -92,19 +104,29 @@ class Recording:
     def _contents(self) -> str:
         held = [f"{name}{' has ' * bool(name)}{' '.join(signals)}" for name, signals in self.sensors.items()]
         text = listing(held) if "" not in self.sensors else f"it has {listing(held)}"
-        unused = [name for s in self._sources if isinstance(s, TableSource) for name in s.unused]
+        unused = [name for s in self._sources if not s.is_bag for name in s.unused]
         return text + (f"; --column can map the other columns ({listing(unused)})" if unused else "")
 
     def _renamed(self, source: Source, names: Mapping[str, str]) -> Iterator[Samples]:
         source.progress = 0.0
-        for block in source.blocks():
+        for number, block in enumerate(source.blocks()):
             held = {(names[old], s): v for old, signals in block.sensors.items() for s, v in signals.items()}
             sensors = {
                 name: {signal: held[name, signal] for signal in self.sensors[name] if (name, signal) in held}
                 for name in names.values()
             }
+            if number == 0:
+                self._examine(source, Samples(block.stamps_ns, sensors))
             yield Samples(block.stamps_ns, sensors)
         source.progress = 1.0
+
+    def _examine(self, source: Source, head: Samples) -> None:
+        for doubt in doubts(head):
+            source.note(doubt)
+        self._starts_ns[source] = int(head.stamps_ns[0])
+        apart = (max(self._starts_ns.values()) - min(self._starts_ns.values())) / 1e9
+        if len(self._starts_ns) == len(self._sources) and apart > 1:
+            self._notes = [f"the files start up to {apart:.6g} s apart; they are taken to share one clock"]
 
 
 def _name_sensors(sources: Sequence[Source], rename: Mapping[str, str]) -> list[dict[str, str]]:
@@ -113,7 +135,7 @@ def _name_sensors(sources: Sequence[Source], rename: Mapping[str, str]) -> list[
     names = []
     for source in sources:
         is_unique = stems.count(source.path.stem) == 1
-        label = sensor_name(source.path.stem if is_unique else source.path.absolute().parent.name)
+        label = sensor_name(source.aliases[0] if is_unique else source.path.absolute().parent.name)
         names.append({old: old or (label if len(sources) > 1 else "") for old in source.sensors})
     known_as = [
         (
@@ -160,8 +182,38 @@ def open_recording(
     if decimal not in (None, ".", ","):
         raise InputError(f"the decimal mark must be '.' or ',', not {decimal!r}")
     options = Options(columns or {}, units or {}, rate, decimal)
-    return Recording([_open_source(path, options) for path in files], rename or {})
+    sources = [_open_source(path, options) for path in files]
+    _check_options(options, sources)
+    return Recording(sources, rename or {})
+
+
+def _check_options(options: Options, sources: Sequence[Source]) -> None:
+    """An option that has no effect is a mistake that would otherwise pass for a wrong result."""
+    tables = [source for source in sources if isinstance(source, TableSource)]
+    if not tables and options != Options():
+        raise InputError(
+            "--column, --unit, --rate and --decimal are for tables; `convert` makes one of a bag"
+        )
+    keys = {key for table in tables for key in table.unit_keys}
+    for key in options.units:
+        if key not in keys:
+            raise InputError(
+                f"--unit {key} fits nothing in the recording; choose from {listing(sorted(keys), 12)}"
+            )
 
 
 def _open_source(path: Path, options: Options) -> Source:
-    return TableSource(path, options)
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        raise InputError(
+            f"{path} is a pipe or a device; a recording is read more than once, so save it first"
+        )
+    if path.name == "metadata.yaml" and path.is_file():
+        path = path.parent
+    if path.is_file():
+        with path.open("rb") as stream:
+            if not stream.read(16).startswith(_BAG_MAGIC):
+                return TableSource(path, options)
+    path.stat()  # raises the usual error for a missing file
+    from ._bag import BagSource
+
+    return BagSource(path)

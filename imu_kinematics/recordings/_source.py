@@ -6,8 +6,6 @@ from pathlib import Path
 
 from ..sensors._samples import Samples
 
-BLOCK_ROWS = 8192
-
 
 @dataclass(frozen=True)
 class Options:
@@ -21,6 +19,8 @@ class Options:
 
 class Source:
     """One file or bag. Opening it finds out everything here but the notes on how it ends."""
+
+    is_bag = False
 
     def __init__(self, path: Path) -> None:
         self.path = path

@@ -1,0 +1,46 @@
+"""Samples as the messages of our topic layout."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from .._arrays import Array
+from ..sensors._samples import Samples
+from ..sensors._stamps import MAX_LATENESS
+from ._messages import pack_messages
+from ._topics import Topic
+
+
+def due_rows(block: Samples, topic: Topic) -> Array:
+    """The rows in which `topic` has a message."""
+    signals = block.sensors[topic.sensor]
+    return np.flatnonzero(~np.isnan(np.hstack([signals[signal] for signal in topic.triggers])).all(axis=1))
+
+
+def serialized_messages(
+    blocks: Iterable[Samples], topics: Sequence[Topic]
+) -> Iterator[tuple[Topic, int, bytes]]:
+    """Each message in CDR, row after row, with the time in nanoseconds at which to play it.
+
+    That time is the stamp, moved on where needed so that it is never negative and never goes back:
+    a recording that rewinds plays on at its own pace.
+    """
+    play_ns = offset_ns = 0
+    last_stamps: dict[int, int] = {}
+    rewind_ns = round(MAX_LATENESS * 1e9)
+    for block in blocks:
+        messages: list[tuple[int, int, bytes]] = []
+        for index, topic in enumerate(topics):
+            rows = due_rows(block, topic)
+            signals = {signal: block.sensors[topic.sensor][signal][rows] for signal in topic.signals}
+            messages += zip(
+                rows.tolist(), [index] * len(rows), pack_messages(topic, block.stamps_ns[rows], signals)
+            )
+        stamps = block.stamps_ns.tolist()
+        for row, index, data in sorted(messages):
+            stamp_ns = stamps[row]
+            if stamp_ns + offset_ns < 0 or stamp_ns < last_stamps.get(index, stamp_ns) - rewind_ns:
+                offset_ns = play_ns - stamp_ns
+            last_stamps[index] = stamp_ns
+            play_ns = max(play_ns, stamp_ns + offset_ns)
+            yield topics[index], play_ns, data

@@ -1,0 +1,149 @@
+"""The messages in a bag's files: ROS 1, MCAP or sqlite3; whole, split, compressed or cut short."""
+
+import io
+import re
+import shutil
+import sqlite3
+import tempfile
+import weakref
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from pathlib import Path
+
+from .._errors import InputError
+from ._atomic import BAG_MARK
+from ._compression import ZSTD_MAGIC, decompressing
+from ._mcap import MAGIC, Channel, McapScan, Message
+
+_ROS1_MAGIC = b"#ROSBAG"
+_SQLITE_MAGIC = b"SQLite format 3\0"
+_SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
+_MAX_MESSAGE = 2**16  # a sensor message is a few hundred bytes
+
+Wants = Callable[[Channel], bool]
+
+
+class Storage:
+    """A bag's folder, or one of its files. metadata.yaml is not relied on: a power loss leaves none."""
+
+    def __init__(self, path: Path, note: Callable[[str], None]) -> None:
+        self._note = note
+        self._files = _storage_files(path) if path.is_dir() else [path]
+        self._kinds = {file: _kind(file) for file in self._files}
+        self._copies: dict[Path, Path] = {}
+        kinds = [kind for kind in dict.fromkeys(self._kinds.values()) if kind]
+        if not kinds:
+            raise InputError(f"{path} holds no readable MCAP or sqlite3 data")
+        self.is_ros1 = kinds == ["ROS 1"]
+        self.format = "ROS 1 bag" if self.is_ros1 else f"ROS 2 bag ({', '.join(kinds)})"
+        metadata = self._files[0].with_name("metadata.yaml")
+        text = metadata.read_text("utf-8", "replace") if metadata.is_file() and not self.is_ros1 else ""
+        self.is_ours = ": ".join(BAG_MARK) in text
+        for name in re.findall(
+            r"^\s*- ['\"]?([^:\n]+\.(?:mcap|db3)(?:\.zstd)?)['\"]?\s*$", text, re.MULTILINE
+        ):
+            if path.is_dir() and not any(
+                file.name.startswith(Path(name).stem + ".") for file in path.iterdir()
+            ):
+                note(
+                    f"{Path(name).name!r:.80} is listed in metadata.yaml but missing, and so are its messages"
+                )
+
+    def messages(self, wants: Wants) -> Iterator[Message]:
+        """In the order of writing, on the channels that `wants` accepts. It is asked about every channel."""
+        readers = {"MCAP": self._mcap, "sqlite3": self._sqlite, "ROS 1": self._ros1}
+        for file, kind in self._kinds.items():
+            if kind is None:
+                self._note_damage(file)
+                continue
+            for message in readers[kind](file, wants):
+                if message[2][:4] == ZSTD_MAGIC and not self.is_ros1:
+                    yield *message[:2], decompressing(io.BytesIO(message[2])).read(_MAX_MESSAGE)
+                else:
+                    yield message
+
+    def _note_damage(self, file: Path) -> None:
+        self._note(f"{file.name} is cut short or damaged; read the messages that are intact")
+
+    def _mcap(self, file: Path, wants: Wants) -> Iterator[Message]:
+        with file.open("rb") as stream:
+            scan = McapScan(decompressing(stream) if _is_compressed(file) else stream, wants)
+            try:
+                yield from scan
+            except InputError as error:
+                raise InputError(f"{file}: {error}") from None
+        if not scan.is_whole:
+            self._note_damage(file)
+
+    def _sqlite(self, file: Path, wants: Wants) -> Iterator[Message]:
+        database = self._database(file)
+        # An immutable database is read without leaving lock files beside the input.
+        address = database.absolute().as_uri() + ("?immutable=1" if database == file else "")
+        try:
+            with closing(sqlite3.connect(address, uri=True)) as connection:
+                connection.execute("PRAGMA writable_schema = ON")  # lets a file shorter than its header open
+                topics = connection.execute("SELECT id, name, type FROM topics").fetchall()
+                channels = {number: (str(name), str(msgtype)) for number, name, msgtype in topics}
+                channels = {
+                    n: channel for n, channel in channels.items() if wants(channel) and type(n) is int
+                }
+                rows = connection.execute(
+                    "SELECT topic_id, timestamp, data FROM messages NOT INDEXED "
+                    f"WHERE topic_id IN ({', '.join(map(str, channels))}) AND typeof(topic_id) = 'integer' "
+                    "AND typeof(timestamp) = 'integer' AND typeof(data) = 'blob' ORDER BY rowid"
+                )
+                for number, recorded_ns, data in rows:
+                    yield channels[number], recorded_ns, data
+        except (sqlite3.DatabaseError, UnicodeDecodeError):
+            self._note_damage(file)
+
+    def _database(self, file: Path) -> Path:
+        """The file, or a private copy where it is compressed or sqlite must first replay its journal."""
+        journals = [file.with_name(file.name + suffix) for suffix in ("-wal", "-journal")]
+        journals = [journal for journal in journals if journal.is_file() and journal.stat().st_size]
+        if not journals and not _is_compressed(file):
+            return file
+        if file not in self._copies:
+            folder = tempfile.mkdtemp(prefix="imu-kinematics-")
+            weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+            for part in (file, *journals):
+                with part.open("rb") as source, Path(folder, part.name).open("wb") as copy:
+                    shutil.copyfileobj(decompressing(source) if _is_compressed(part) else source, copy)
+            self._copies[file] = Path(folder, file.name)
+        return self._copies[file]
+
+    def _ros1(self, file: Path, wants: Wants) -> Iterator[Message]:
+        from rosbags.rosbag1 import Reader
+
+        try:
+            with Reader(file) as reader:
+                connections = [c for c in reader.connections if wants((c.topic, c.msgtype))]
+                for connection, recorded_ns, data in reader.messages(connections) if connections else ():
+                    yield (connection.topic, connection.msgtype), recorded_ns, bytes(data)
+        except Exception as error:  # damage surfaces in rosbags as errors of many types
+            raise InputError(
+                f"{file} is a damaged or unfinished ROS 1 bag ({str(error)!r:.100}); `rosbag reindex` may mend it"
+            ) from None
+
+
+def _storage_files(folder: Path) -> list[Path]:
+    files = {file for file in folder.iterdir() if file.name.endswith(_SUFFIXES) and file.is_file()}
+    # An interrupted compression leaves the original beside a part of its copy; macOS leaves ._ files.
+    files = {file for file in files if file.with_suffix("") not in files and not file.name.startswith("._")}
+    if not files:
+        raise InputError(
+            f"{folder} is a folder without a ROS 2 bag's .mcap or .db3 files; name the files to read"
+        )
+    return sorted(files, key=lambda file: [part.zfill(20) for part in re.split(r"(\d+)", file.name)])
+
+
+def _is_compressed(file: Path) -> bool:
+    with file.open("rb") as stream:
+        return stream.read(4) == ZSTD_MAGIC
+
+
+def _kind(file: Path) -> str | None:
+    with file.open("rb") as stream:
+        start = (decompressing(stream) if _is_compressed(file) else stream).read(len(_SQLITE_MAGIC))
+    kinds = {MAGIC: "MCAP", _SQLITE_MAGIC: "sqlite3", _ROS1_MAGIC: "ROS 1"}
+    return next((kind for magic, kind in kinds.items() if start.startswith(magic)), None)
