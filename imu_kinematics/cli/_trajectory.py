@@ -1,0 +1,68 @@
+"""The `trajectory` verb."""
+
+from pathlib import Path
+
+import click
+
+from .._arrays import Array
+from ..recordings import Recording, load_calibration
+from ..sensors import ImuCalibration, Samples
+from ._common import output_option, print_notes, recording_input, track
+
+_PROBLEMS = {
+    "unusable": "samples were dropped as incomplete or out of range",
+    "out_of_order": "samples were dropped because their time did not advance",
+    "gaps": "gaps were not integrated across; pos_sigma grows at each",
+    "rewinds": "times the clock went back, and the position began again at zero",
+    "restarts": "rests contradicted the velocity; pos_sigma grows at each",
+}
+
+
+@click.command()
+@recording_input
+@click.option("--sensor", metavar="NAME", help="Which sensor, if the recording has several.")
+@click.option(
+    "-c",
+    "--calibration",
+    type=click.Path(path_type=Path),
+    metavar="IMU.yaml",
+    help="Correct the readings with this file first.",
+)
+@click.option("--no-mag", is_flag=True, help="Start at zero yaw instead of pointing y to magnetic north.")
+@output_option("The table to write.")
+def trajectory(
+    recording: Recording, sensor: str | None, calibration: Path | None, no_mag: bool, output: Path
+) -> None:
+    """Dead-reckon one IMU's velocity and position from where it starts, z up.
+
+    Position drifts within seconds, so begin with a rest and rest often. pos_sigma says how far to trust it.
+    """
+    from ..orientation._trajectory import DeadReckoner
+
+    name = recording.pick_sensor(sensor, needs=("gyr", "acc"))
+    imu = load_calibration(calibration, ImuCalibration) if calibration else ImuCalibration()
+    reckoner = DeadReckoner()
+
+    def step(block: Samples) -> dict[str, Array]:
+        signals = block.sensors[name]
+        mag = None if no_mag or "mag" not in signals else imu.correct_mag(signals["mag"])
+        result = reckoner.update_batch(
+            block.t, imu.correct_gyr(signals["gyr"]), imu.correct_acc(signals["acc"]), mag
+        )
+        return {
+            **{f"pos_{axis}": column for axis, column in zip("xyz", result.position.T)},
+            **{f"vel_{axis}": column for axis, column in zip("xyz", result.velocity.T)},
+            **{f"quat_{axis}": column for axis, column in zip("wxyz", result.quat.T)},
+            "pos_sigma": result.position_sigma,
+            "vel_sigma": result.velocity_sigma,
+            "rest": result.rest,
+        }
+
+    overview = track(recording, output, step, label="trajectory", other_inputs=[calibration])
+    print_notes(f"{count} {_PROBLEMS[name]}" for name, count in reckoner.counts.items() if count)
+    if not overview.nonzero["rest"]:
+        print_notes(
+            [
+                "no rest was found, so nothing checks the drift; if the sensor did rest, see `info` for its units and `calibrate gyro` for its bias"
+            ]
+        )
