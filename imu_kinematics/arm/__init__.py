@@ -1,1 +1,21 @@
-"""arm"""
+"""An arm's joint axes, angles and wrist pose from two or three IMUs that are strapped on at any angle."""
+
+from ._calibrate import calibrate_arm
+from ._calibration import ArmCalibration
+from ._guided import GuidedCalibration
+from ._kinematics import JOINTS, ArmPose, forward_kinematics, inverse_kinematics
+from ._sensors import ArmSensors
+from ._tracker import ArmEstimate, ArmTracker
+
+__all__ = [
+    "JOINTS",
+    "ArmCalibration",
+    "ArmEstimate",
+    "ArmPose",
+    "ArmSensors",
+    "ArmTracker",
+    "GuidedCalibration",
+    "calibrate_arm",
+    "forward_kinematics",
+    "inverse_kinematics",
+]

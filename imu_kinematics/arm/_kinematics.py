@@ -4,6 +4,7 @@ With every angle zero the arm hangs straight, thumb forward, and the frames of t
 forearm coincide: x forward, y left, z up. Each segment runs along its own −z.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,9 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, as_floats
 from .._errors import InputError
-from ..geometry._quaternions import quat_from_rotvec, quat_multiply, quat_rotate
+from .._kernel import kernel
+from ..geometry._quaternions import quat_conjugate, quat_from_rotvec, quat_multiply, quat_rotate
+from ..geometry._scalar import Quaternion, Vector, conjugate, rotate, wrap
 
 JOINTS = (
     "shoulder_flexion",
@@ -22,6 +25,7 @@ JOINTS = (
     "elbow_carrying",
 )
 DEFAULT_LENGTHS = (0.30, 0.26)
+_REACH_TOLERANCE = 0.02
 
 
 class ArmPose(NamedTuple):
@@ -62,3 +66,60 @@ def forward_kinematics(
         q_forearm = quat_multiply(q_forearm, quat_from_rotvec(turn))
     elbow = quat_rotate(q_upper_arm, -upper * z)
     return ArmPose(elbow, elbow + quat_rotate(q_forearm, -fore * z), q_upper_arm, q_forearm)
+
+
+def inverse_kinematics(
+    wrist: ArrayLike,
+    q_forearm: ArrayLike,
+    *,
+    side: str = "right",
+    lengths: ArrayLike = DEFAULT_LENGTHS,
+    carrying: float = 0.0,
+) -> Array:
+    """The six angles that give a wrist pose in the torso's frame, with the elbow's flexion from 0 to π.
+
+    The pose must put the elbow within 2 cm of the upper arm's reach. A straight elbow leaves shoulder
+    rotation and pronation undetermined but for their sum, and then the rotation returned is arbitrary.
+    """
+    sign, (upper, fore) = side_sign(side), checked_lengths(lengths)
+    quat = as_floats("q_forearm", q_forearm, 4)
+    if not (abs(np.linalg.norm(quat) - 1.0) < 0.01 and abs(carrying) < 1.0):
+        raise InputError("q_forearm must be a unit quaternion, and carrying an angle of less than 1 rad")
+    quat = quat / np.linalg.norm(quat)
+    forearm_axis = quat_rotate(quat, [0.0, 0.0, 1.0])
+    elbow = as_floats("wrist", wrist, 3) + fore * forearm_axis
+    reach = float(np.linalg.norm(elbow))
+    if not abs(reach - upper) < min(_REACH_TOLERANCE, upper):
+        raise InputError(f"that pose puts the elbow {reach:.3f} m from the shoulder, not {upper:.3f} m")
+
+    # Start from the upper arm with no rotation, then turn it until the forearm has its carrying angle.
+    swing = np.cross([0.0, 0.0, 1.0], -elbow)
+    elevation = math.atan2(np.linalg.norm(swing), -elbow[2])
+    swing = elevation * (swing / np.linalg.norm(swing) if swing.any() else np.array([0.0, -1.0, 0.0]))
+    x, y, _ = quat_rotate(quat_from_rotvec(-swing), forearm_axis)
+    sideways = sign * math.sin(carrying)
+    if math.hypot(x, y) < abs(sideways) - 1e-6:
+        raise InputError("that pose has a straighter elbow than the carrying angle allows")
+    twist = math.atan2(y, x) - math.atan2(sideways, -math.sqrt(max(x * x + y * y - sideways**2, 0.0)))
+    q_upper_arm = quat_multiply(quat_from_rotvec(swing), quat_from_rotvec([0.0, 0.0, twist]))
+    q_elbow = quat_multiply(quat_conjugate(q_upper_arm), quat)
+    return np.array([*shoulder_angles(tuple(q_upper_arm), sign), *elbow_angles(tuple(q_elbow), sign)])
+
+
+@kernel
+def shoulder_angles(q_torso_upper: Quaternion, sign: float) -> Vector:
+    """Swing, then twist. Euler angles would lock with the arm forward or sideways; these only straight up."""
+    x, y, z = rotate(q_torso_upper, (0.0, 0.0, 1.0))
+    sine = math.sqrt(x * x + y * y)
+    stretch = math.atan2(sine, z) / sine if sine > 1e-12 else 1.0
+    twist = 2.0 * math.atan2(q_torso_upper[3], q_torso_upper[0])
+    return (-x * stretch, sign * y * stretch, wrap(sign * twist))
+
+
+@kernel
+def elbow_angles(q_upper_forearm: Quaternion, sign: float) -> Vector:
+    """Flexion, pronation and carrying angle."""
+    x, y, z = rotate(q_upper_forearm, (0.0, 0.0, 1.0))
+    across = rotate(conjugate(q_upper_forearm), (0.0, 1.0, 0.0))
+    carrying = math.atan2(y, math.sqrt(x * x + z * z))
+    return (math.atan2(-x, z), sign * math.atan2(across[0], across[1]), sign * carrying)

@@ -1,0 +1,148 @@
+"""Where the sensors sit on an arm, and how well that is known."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._arrays import Array
+from .._fields import Fields
+
+_MAX_LEVER = 2.0  # m
+
+
+def frame_from_axes(z: Any, *, x: Any = None, y: Any = None) -> Array:
+    """The rotation matrix whose z column lies along `z` and whose x or y column is nearest the one given."""
+    z = z / np.linalg.norm(z)
+    y = np.cross(z, x) if y is None else y - z * (y @ z)
+    y = y / np.linalg.norm(y)
+    return np.column_stack([np.cross(y, z), y, z])
+
+
+@dataclass(frozen=True, eq=False)
+class ArmCalibration:
+    """The result of `calibrate_arm`. Axes are unit vectors in their own sensor's frame; angles are radians.
+
+    Without a `side` the zeros and signs of the angles are arbitrary, and so are the names of the axes that
+    are not axes of rotation.
+    """
+
+    KIND: ClassVar[str] = "arm"
+
+    side: str | None
+    hinge: bool
+    flexion_axis: Array  # in the upper arm's sensor; bending turns about it anticlockwise
+    upper_arm_axis: Array  # from the elbow to the shoulder
+    pronation_axis: Array  # in the forearm's sensor, from the wrist to the elbow
+    thumb_axis: Array
+    carrying: float  # the mean carrying angle
+    spread: float  # how far the joint strays from its model
+    softness: float  # 0 for a rigid mechanism, 1 for sensors on flesh
+    axis_sigmas: tuple[float, float]  # of the joint's axis in the upper arm's and in the forearm's sensor
+    ranges: tuple[float, float]  # of flexion and pronation in the calibration's motion
+    pose_times: tuple[float, float] | None = None  # hanging, bent
+    north: tuple[float, float] | None = (
+        None  # mean and σ of the heading between the sensors, if they share one
+    )
+    facing: float = 0.0  # of the wearer in the bent pose, anticlockwise from the world's x axis
+    levers: Array | None = None  # (2, 3) m, from each sensor to the joint's centre
+    lever_noise: float = 0.0  # the share of the sensors' acceleration that the levers do not explain
+    torso_up: Array | None = None
+    torso_forward: Array | None = None
+
+    @property
+    def upper_arm_frame(self) -> Array:
+        """The mounting: a matrix whose columns are the segment's axes in the sensor's frame."""
+        return frame_from_axes(self.upper_arm_axis, y=-self.flexion_axis)
+
+    @property
+    def forearm_frame(self) -> Array:
+        """The mounting: a matrix whose columns are the segment's axes in the sensor's frame."""
+        return frame_from_axes(self.pronation_axis, x=self.thumb_axis)
+
+    def to_dict(self) -> dict[str, Any]:
+        document: dict[str, Any] = {
+            "joint": "hinge" if self.hinge else "two_axis",
+            "side": self.side or "none",
+            "upper_arm": {"flexion_axis": self.flexion_axis, "long_axis": self.upper_arm_axis},
+            "forearm": {"pronation_axis": self.pronation_axis, "thumb_axis": self.thumb_axis},
+            "carrying": self.carrying,
+            "facing": self.facing,
+        }
+        if self.torso_up is not None:
+            document["torso"] = {"up": self.torso_up, "forward": self.torso_forward}
+        if self.north is not None:
+            document["north"] = {"offset": self.north[0], "sigma": self.north[1]}
+        if self.levers is not None:
+            upper_arm, forearm = self.levers
+            document["levers"] = {"upper_arm": upper_arm, "forearm": forearm, "noise": self.lever_noise}
+        quality = {name: getattr(self, name) for name in _QUALITY}
+        document["quality"] = {name: value for name, value in quality.items() if value is not None}
+        return _plain(document)
+
+    @classmethod
+    def from_dict(cls, mapping: object) -> "ArmCalibration":
+        document = Fields(mapping, _KEYS)
+        side = document.text("side", choices=("left", "right", "none"))
+        hinge = document.text("joint", choices=("two_axis", "hinge")) == "hinge"
+        if hinge and side != "none":
+            raise document.error("side", "must be none for a hinge")
+        quality = document.section("quality", _QUALITY)
+        return cls(
+            None if side == "none" else side,
+            hinge,
+            *_axes(document, "upper_arm", "flexion_axis", "long_axis"),
+            *_axes(document, "forearm", "pronation_axis", "thumb_axis"),
+            carrying=document.number("carrying", low=-1.4, high=1.4),
+            spread=quality.number("spread", low=1e-3, high=1.0),
+            softness=quality.number("softness", low=0.0, high=1.0),
+            axis_sigmas=_pair(quality, "axis_sigmas"),
+            ranges=_pair(quality, "ranges"),
+            pose_times=_pair(quality, "pose_times") if "pose_times" in quality else None,
+            facing=document.number("facing", low=-2 * math.pi, high=2 * math.pi),
+            **_optional_sections(document),
+        )
+
+
+_KEYS = ("joint", "side", "upper_arm", "forearm", "torso", "carrying", "facing", "north", "levers", "quality")
+_QUALITY = ("axis_sigmas", "spread", "softness", "ranges", "pose_times")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    return value if isinstance(value, str) else np.asarray(value, float).tolist()
+
+
+def _pair(fields: Fields, key: str) -> tuple[float, float]:
+    first, second = fields.array(key, 2).tolist()
+    return first, second
+
+
+def _axes(document: Fields, name: str, first: str, second: str) -> tuple[Array, Array]:
+    section = document.section(name, (first, second))
+    a, b = section.array(first, 3), section.array(second, 3)
+    for key, axis in ((first, a), (second, b)):
+        if np.abs(axis).max() > 1.01 or abs(np.linalg.norm(axis) - 1.0) > 0.01:
+            raise section.error(key, "must have length 1")
+    if abs(a @ b) > 0.05:
+        raise section.error(second, f"must be at right angles to '{first}'")
+    return a, b
+
+
+def _optional_sections(document: Fields) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    if "torso" in document:
+        values["torso_up"], values["torso_forward"] = _axes(document, "torso", "up", "forward")
+    if "north" in document:
+        north = document.section("north", ("offset", "sigma"))
+        offset = north.number("offset", low=-math.pi, high=math.pi)
+        values["north"] = (offset, north.number("sigma", low=1e-2, high=math.pi))
+    if "levers" in document:
+        levers = document.section("levers", ("upper_arm", "forearm", "noise"))
+        values["levers"] = np.array([levers.array("upper_arm", 3), levers.array("forearm", 3)])
+        values["lever_noise"] = levers.number("noise", low=1e-3, high=10.0)
+        if np.abs(values["levers"]).max() > _MAX_LEVER:
+            raise document.error("levers", f"must be in metres, and at most {_MAX_LEVER:g}")
+    return values

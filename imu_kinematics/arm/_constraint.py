@@ -1,0 +1,190 @@
+"""What each tick says about the relative heading, and about whether the sensors still sit where they did."""
+
+import math
+
+import numpy as np
+
+from .._arrays import Array
+from .._kernel import kernel
+from ..geometry._scalar import Quaternion, Vector, conjugate, dot, multiply, norm, rotate, wrap
+from ..orientation._record import Floats, Floats3, Floats4, get3, get4
+from ._heading import DRIFT_SIGMA, Heading, conclude, correct, dot_by_heading, forget, hold_still, predict
+from ._kinematics import elbow_angles
+from ._stream import about_vertical
+from ._ticks import (
+    FORE_CORRECTION,
+    FORE_QUAT,
+    FORE_TERMS,
+    STRETCH,
+    TICK,
+    UPPER_CORRECTION,
+    UPPER_QUAT,
+    UPPER_TERMS,
+    T,
+)
+
+LEVER_NOISE_FLOOR = 0.5  # m/s², added to the accelerations that the lever residual is measured against
+
+_X, _Y, _Z = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
+# Seconds for which an error lasts, so that this much evidence counts as one measurement.
+_RIGID_MEMORY, _SOFT_MEMORY, _LEVER_MEMORY, _LIMIT_MEMORY = 1.0, 4.0, 0.5, 0.1
+_FIRST_LOOK = 0.25  # s over which the first, wholly new measurement is taken
+_WANDER, _WANDER_PER_RATE = math.radians(0.15), math.radians(0.3)  # per √s; the second per rad/s
+_STILL = 0.05  # rad/s
+_OVERSTRETCH, _OVERSTRETCH_SIGMA = math.radians(15.0), math.radians(10.0)
+_FLEXION_LIMITS, _PRONATION_LIMIT = (math.radians(-35.0), math.radians(175.0)), math.radians(140.0)
+
+# Misfits are in units of the calibration's own spread, squared.
+_LEAST_SPREAD = math.radians(2.5)
+_VIOLATED, _SLIPPED, _SEATED, _MISFIT_CAP = 25.0, 5.0, 2.0, 16.0
+_SLIP_TIME = 6.0
+
+
+class Joint:
+    """A calibration as the kernels read it."""
+
+    q_sensor_upper: Floats4
+    q_sensor_fore: Floats4
+    splay: float  # the mean angle of the forearm towards the upper arm's y axis
+    spread: float
+    softness: float
+    sign: float
+    anatomical: bool
+    hinge: bool
+    north: float
+    north_sigma: float
+    upper_lever: Floats3
+    fore_lever: Floats3
+    lever_noise: float
+
+
+class Constraint:
+    heading: Heading
+    stretch: float
+    t: float
+    unspent: float  # what is left of the first measurement
+    relative_turn: float  # rad/s about the vertical, smoothed
+    speed: float
+    misfit: float
+    lasting_misfit: float
+    slipped: bool
+
+
+@kernel
+def observe(
+    constraint: Constraint,
+    joint: Joint,
+    grid: Array,
+    tick: Floats,
+    rates: tuple[Vector, Vector],
+    doubt: float,
+) -> None:
+    """Take one tick. `doubt` is the heading, in radians, that was taken out as magnetic since the last."""
+    heading = constraint.heading
+    if tick[STRETCH] != constraint.stretch:
+        forget(heading, grid, DRIFT_SIGMA)
+        constraint.stretch, constraint.t, constraint.unspent = tick[STRETCH], tick[T] - TICK, 1.0
+        constraint.speed, constraint.relative_turn, constraint.misfit = 1.0, 0.0, 0.0
+    elapsed, constraint.t = max(tick[T] - constraint.t, 0.0), tick[T]
+    _let_time_pass(constraint, grid, elapsed, rates, doubt)
+
+    dt = min(elapsed, 4.0 * TICK)
+    q_upper = multiply(get4(tick[UPPER_QUAT:]), get4(joint.q_sensor_upper))
+    q_fore = multiply(get4(tick[FORE_QUAT:]), get4(joint.q_sensor_fore))
+    cost = _joint_cost(constraint, joint, q_upper, q_fore, dt)
+    if joint.anatomical:
+        cost += dt / _LIMIT_MEMORY * _overstretch_cost(heading, q_upper, q_fore)
+    if not math.isnan(joint.lever_noise + tick[UPPER_TERMS]):
+        cost += dt / _LEVER_MEMORY * _lever_cost(heading, joint, tick)
+    correct(heading, grid, cost)
+    north = joint.north + tick[FORE_CORRECTION] - tick[UPPER_CORRECTION]
+    conclude(heading, grid, dt, north, joint.north_sigma)
+    if heading.doubt < 0.5:
+        q_elbow = multiply(conjugate(q_upper), multiply(about_vertical(heading.estimate), q_fore))
+        _watch_for_slip(constraint, joint, q_elbow, dt, math.hypot(rates[0][0], rates[0][1]))
+
+
+@kernel
+def _let_time_pass(
+    constraint: Constraint, grid: Array, dt: float, rates: tuple[Vector, Vector], doubt: float
+) -> None:
+    upper, fore = rates
+    speed = max(norm(upper), norm(fore))
+    constraint.speed += min(dt, 1.0) * (speed - constraint.speed)
+    constraint.relative_turn += min(dt / 3.0, 1.0) * (upper[2] - fore[2] - constraint.relative_turn)
+    if constraint.speed < _STILL:
+        hold_still(constraint.heading, dt, min(abs(constraint.relative_turn), DRIFT_SIGMA))
+    variance = (_WANDER**2 + (_WANDER_PER_RATE * speed) ** 2) * dt + (0.02 * doubt) ** 2
+    predict(constraint.heading, grid, dt, variance)
+
+
+@kernel
+def _joint_cost(
+    constraint: Constraint, joint: Joint, q_upper: Quaternion, q_fore: Quaternion, dt: float
+) -> Array:
+    """The two axes keep their angle to each other; a hinge's are one and the same."""
+    first, second = rotate(q_upper, _Y), rotate(q_fore, _Y if joint.hinge else _Z)
+    cosine = dot_by_heading(constraint.heading, first, second)
+    if joint.hinge:
+        squared = 2.0 * np.abs(1.0 - cosine)
+    else:
+        squared = ((cosine - math.sin(joint.splay)) / math.cos(joint.splay)) ** 2
+    leverage = (1.0 - first[2] ** 2) * (1.0 - second[2] ** 2)
+    first_look = constraint.unspent * leverage * min(dt / _FIRST_LOOK, 1.0)
+    constraint.unspent -= first_look
+    weight = first_look + dt / (_RIGID_MEMORY + joint.softness * (_SOFT_MEMORY - _RIGID_MEMORY))
+    return weight * 3.5 * np.log1p(squared / (6.0 * joint.spread**2))
+
+
+@kernel
+def _overstretch_cost(heading: Heading, q_upper: Quaternion, q_fore: Quaternion) -> Array:
+    """An elbow does not bend backwards."""
+    backwards = dot_by_heading(heading, rotate(q_upper, _X), rotate(q_fore, _Z))
+    return np.log1p(0.5 * (np.maximum(backwards - _OVERSTRETCH, 0.0) / _OVERSTRETCH_SIGMA) ** 2)
+
+
+@kernel
+def _centre_acceleration(tick: Floats, start: int, lever: Floats) -> Vector:
+    east = tick[start] + dot(get3(tick, start + 1), get3(lever))
+    return (east, tick[start + 4] + dot(get3(tick, start + 5), get3(lever)), 0.0)
+
+
+@kernel
+def _lever_cost(heading: Heading, joint: Joint, tick: Floats) -> Array:
+    """The joint's centre has one acceleration, whichever sensor it is worked out from."""
+    upper = _centre_acceleration(tick, UPPER_TERMS, joint.upper_lever)
+    fore = _centre_acceleration(tick, FORE_TERMS, joint.fore_lever)
+    size = math.hypot(tick[UPPER_TERMS], tick[UPPER_TERMS + 4])
+    size += math.hypot(tick[FORE_TERMS], tick[FORE_TERMS + 4]) + LEVER_NOISE_FLOOR
+    squared = np.abs(dot(upper, upper) + dot(fore, fore) - 2.0 * dot_by_heading(heading, upper, fore))
+    return 3.0 * np.log1p(squared / (4.0 * (joint.lever_noise * size) ** 2))
+
+
+@kernel
+def misfit_of(joint: Joint, q_elbow: Quaternion) -> float:
+    """How far the forearm is from any pose that the joint allows, in spreads, squared."""
+    flexion, pronation, splay = elbow_angles(q_elbow, 1.0)
+    if joint.anatomical and not (
+        _FLEXION_LIMITS[0] < flexion < _FLEXION_LIMITS[1] and abs(pronation) < _PRONATION_LIMIT
+    ):
+        return 2.0 * _VIOLATED
+    squared = wrap(splay - joint.splay) ** 2 + (pronation**2 if joint.hinge else 0.0)
+    return squared / max(joint.spread, _LEAST_SPREAD) ** 2
+
+
+@kernel
+def _watch_for_slip(
+    constraint: Constraint, joint: Joint, q_elbow: Quaternion, dt: float, tilt_rate: float
+) -> None:
+    misfit = misfit_of(joint, q_elbow)
+    constraint.misfit += min(dt / (2.0 * TICK), 1.0) * (min(misfit, 2.0 * _VIOLATED) - constraint.misfit)
+    change = min(misfit, _MISFIT_CAP) - constraint.lasting_misfit
+    if change < 0.0 and constraint.slipped:
+        change *= min(tilt_rate / 0.5, 1.0)  # in any one posture a wrong heading can hide a slip
+    constraint.lasting_misfit += dt / _SLIP_TIME * change
+    constraint.slipped = constraint.lasting_misfit > (_SEATED if constraint.slipped else _SLIPPED)
+
+
+@kernel
+def is_violated(constraint: Constraint) -> bool:
+    return constraint.misfit > _VIOLATED

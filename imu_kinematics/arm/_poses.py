@@ -1,0 +1,86 @@
+"""The two poses: checking the times that were given, or looking for them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array
+from .._errors import InputError
+from ._motion import Motion, unit
+
+STILL_SPEED = 0.35  # rad/s
+_HALF_WINDOW = 0.15  # s
+_MOVING_SPEED = 1.5  # rad/s; a pose whose time was given may waver more than one that is looked for
+_LEAST_HOLD = 0.6  # s
+_MAX_UPPER_ARM_CHANGE = math.radians(45.0)
+_FOREARM_CHANGE = (math.radians(45.0), math.radians(135.0))
+
+
+class Pose(NamedTuple):
+    """A time, and which way is up in each sensor then."""
+
+    t: float
+    upper_up: Array
+    fore_up: Array
+
+
+def rows_at(motion: Motion, t: float) -> Array:
+    return np.flatnonzero(np.abs(motion.t - t) <= _HALF_WINDOW)
+
+
+def pose_at(motion: Motion, t: float) -> Pose:
+    rows = rows_at(motion, t)
+    return Pose(t, unit(motion.upper[rows, 2].sum(axis=0)), unit(motion.fore[rows, 2].sum(axis=0)))
+
+
+def angle(a: Array, b: Array) -> float:
+    return math.atan2(np.linalg.norm(np.cross(a, b)), a @ b)
+
+
+def mismatch(hanging: Pose, bent: Pose) -> str:
+    """Why these cannot be the two poses, or nothing."""
+    upper, fore = angle(hanging.upper_up, bent.upper_up), angle(hanging.fore_up, bent.fore_up)
+    if upper > _MAX_UPPER_ARM_CHANGE:
+        return f"the upper arm tilts by {math.degrees(upper):.0f}° between the poses, but should hang in both"
+    if not _FOREARM_CHANGE[0] < fore < _FOREARM_CHANGE[1]:
+        return f"the forearm tilts by {math.degrees(fore):.0f}° between the poses, not by about 90°"
+    return ""
+
+
+def given_poses(motion: Motion, hanging: float, bent: float) -> tuple[Pose, Pose]:
+    for name, t in (("hanging", hanging), ("bent", bent)):
+        rows = rows_at(motion, t)
+        if not len(rows):
+            span = f"{motion.t.min():.2f} to {motion.t.max():.2f} s"
+            raise InputError(
+                f"both sensors must have samples at the {name} pose, {t:.2f} s (they span {span})"
+            )
+        if len(np.unique(motion.stretch[rows])) > 1 and np.ptp(rows) >= len(rows):
+            raise InputError(
+                f"the recording passes {t:.2f} s more than once, so the {name} pose is ambiguous"
+            )
+        # A hanging forearm may turn about itself: only its direction is used.
+        rates = motion.fore_rate[rows, : 2 if name == "hanging" else 3]
+        if np.linalg.norm(rates, axis=1).mean() > _MOVING_SPEED:
+            raise InputError(f"the arm is moving at {t:.2f} s, when it should hold the {name} pose")
+    poses = pose_at(motion, hanging), pose_at(motion, bent)
+    if problem := mismatch(*poses):
+        raise InputError(f"{problem}: check their times, and which sensor is on which segment")
+    return poses
+
+
+def candidate_poses(motion: Motion) -> list[tuple[Pose, Pose]]:
+    """Pairs of rests that could be the poses, likeliest first: hanging directly before bent, and early."""
+    still = np.maximum(motion.upper_speed, motion.fore_speed) < STILL_SPEED
+    run = np.cumsum(~still | (np.diff(motion.stretch, prepend=0) != 0))[still]
+    rests = []
+    for rows in np.split(np.flatnonzero(still), np.flatnonzero(np.diff(run)) + 1):
+        if motion.dt[rows].sum() >= _LEAST_HOLD:
+            rests.append(pose_at(motion, float(motion.t[rows[len(rows) * 2 // 3]])))
+    return [
+        (rests[i], rests[i + offset])
+        for offset in (1, 2, -1, 3, -2)
+        for i in range(max(0, -offset), len(rests) - max(0, offset))
+        if not mismatch(rests[i], rests[i + offset])
+    ]
