@@ -1,0 +1,148 @@
+"""`whisker calibrate` and `whisker track`."""
+
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+import numpy as np
+
+from .._arrays import Array
+from .._errors import InputError
+from ..recordings import Recording, load_calibration, read_whisker_calibration_table, save_calibration
+from ..sensors._samples import Samples
+from ._common import check_outputs, output_option, print_notes, recording_input, track
+
+if TYPE_CHECKING:
+    from ..whisker import ContactTrack, WhiskerCalibration
+
+_PATH = click.Path(path_type=Path)
+
+
+@click.group()
+def whisker() -> None:
+    """Calibrate a whisker and track its contacts."""
+
+
+@whisker.command("calibrate")
+@click.argument("table", type=_PATH)
+@click.option(
+    "--fit",
+    type=click.Choice(["auto", "polynomial", "spline"]),
+    default="auto",
+    help="The field model. auto takes the one that predicts held-out positions better.",
+)
+@output_option("The calibration, as YAML.")
+def calibrate_command(table: Path, fit: str, output: Path) -> None:
+    """Fit the field model to TABLE: contact_x/y/z in metres and mag_*, with empty contact cells at rest."""
+    from ..whisker import calibrate_whisker
+
+    check_outputs(output, None, [table])
+    contacts, fields, axes = read_whisker_calibration_table(table)
+    try:
+        calibration = calibrate_whisker(contacts, fields, axes=axes, model=fit)
+    except InputError as error:
+        raise InputError(f"{table}: {error}") from None
+    unread = int((~np.isfinite(fields)).any(1).sum())
+    print_notes([f"{unread} rows without a whole field reading were left out"] if unread else [])
+    save_calibration(output, calibration)
+    click.echo(_describe(calibration))
+
+
+@whisker.command("track")
+@recording_input
+@click.option("-m", "--model", required=True, type=_PATH, metavar="WHISKER.yaml", help="The calibration.")
+@click.option("--sensor", metavar="NAME", help="The whisker, if the recording has several.")
+@click.option("--plane-z", type=float, metavar="Z", help="Track in this plane of the base frame (m).")
+@click.option(
+    "--contact",
+    type=click.Choice(["auto", "fixed", "sliding"]),
+    help="Whether contacts stay put or slide over a surface. auto, the default, finds out.",
+)
+@click.option(
+    "--mount-position", type=float, nargs=3, metavar="X Y Z", help="The base in the recorded frame (m)."
+)
+@click.option(
+    "--mount-quat", type=float, nargs=4, metavar="W X Y Z", help="The base's orientation in that frame."
+)
+@click.option(
+    "--base-drift", type=float, metavar="M", help="How far the base's pose drifts in one second (m)."
+)
+@click.option(
+    "--stale-after", type=float, metavar="S", help="Locate nothing this long after the last base pose."
+)
+@click.option(
+    "--touch-threshold", type=float, metavar="SHARE", help="A touch, as a share of the typical deflection."
+)
+@output_option("The table of contacts, as CSV.")
+def track_command(
+    recording: Recording, model: Path, sensor: str | None, output: Path, **settings: Any
+) -> None:
+    """Locate contacts from mag_* and the base's pose, base_x/y/z and optionally base_quat_w/x/y/z."""
+    from ..whisker import WhiskerCalibration, WhiskerTracker
+
+    calibration = load_calibration(model, WhiskerCalibration)
+    name = recording.pick_sensor(sensor, needs=("mag", "base"))
+    tracker = WhiskerTracker(
+        calibration, **{key: value for key, value in settings.items() if value is not None}
+    )
+    states: Counter[str] = Counter()
+
+    def step(block: Samples) -> dict[str, Array]:
+        signals = block.sensors[name]
+        _require_axes(signals["mag"], calibration.axes, first=set(states) <= {"dropped"})
+        contacts = tracker.update_batch(block.t, signals["mag"], signals["base"], signals.get("base_quat"))
+        states.update(contacts.state.tolist())
+        return _columns(contacts)
+
+    track(recording, output, step, label="whisker", other_inputs=[model])
+    print_notes(_doubts(states, tracker.counts))
+    rows = ", ".join(f"{count} {state}" for state, count in states.most_common())
+    click.echo(f"touches: {tracker.counts['touches']}; slips: {tracker.counts['slips']}; rows: {rows}")
+
+
+def _describe(calibration: "WhiskerCalibration") -> str:
+    shape = "in 3-D" if calibration.plane_z is None else f"in the plane z = {calibration.plane_z:g} m"
+    lines = [
+        f"{calibration.model} chosen, from {len(calibration.positions)} positions {shape}",
+        f"{'model':<12}{'axis':<6}{'R²':>9}{'training RMSE':>16}{'held-out RMSE':>16}",
+    ]
+    for model, fit in calibration.quality.items():
+        rows = zip(calibration.axes, fit.r_squared, fit.training_rmse, fit.held_out_rmse)
+        lines += [
+            f"{model:<12}{axis:<6}{r2:>9.5f}{seen:>16.4g}{unseen:>16.4g}" for axis, r2, seen, unseen in rows
+        ]
+    return "\n".join(lines)
+
+
+def _require_axes(field: Array, axes: str, first: bool) -> None:
+    present = ~np.isnan(field).all(0)
+    missing = [f"mag_{axis}" for axis in axes if not present["xyz".index(axis)]]
+    if first and missing and present.any():
+        raise InputError(f"the recording has no {', '.join(missing)}, which the calibration uses")
+
+
+def _columns(contacts: "ContactTrack") -> dict[str, Array]:
+    read, located = contacts.state != "dropped", np.isfinite(contacts.sigma)
+    return {
+        "in_contact": np.where(read, contacts.in_contact, np.nan),
+        **{f"contact_{axis}": contacts.contact[:, index] for index, axis in enumerate("xyz")},
+        "sigma": contacts.sigma,
+        **{f"fixed_{axis}": contacts.contact_fixed[:, index] for index, axis in enumerate("xyz")},
+        "searching": np.where(located, contacts.state == "searching", np.nan),
+        "sliding": np.where(located, contacts.state == "sliding", np.nan),
+    }
+
+
+def _doubts(states: Counter[str], counts: dict[str, int]) -> list[str]:
+    doubts = {
+        "readings were unusable; is the field in the calibration's unit?": counts["unusable_fields"],
+        "readings were out of order": counts["late_fields"],
+        "base poses were unusable or out of order": counts["dropped_base"],
+        "readings had no base pose near their time (see --stale-after)": counts["stale_base"],
+        "readings fit no calibrated contact": states["unexplained_field"],
+    }
+    notes = [f"{count} {doubt}" for doubt, count in doubts.items() if count]
+    if not counts["touches"]:
+        notes.append("no touch was found; is the field in the calibration's unit?")
+    return notes

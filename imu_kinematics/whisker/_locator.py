@@ -1,0 +1,158 @@
+"""Locating one contact from its first touch on: search, hand over to the filters, search again when lost."""
+
+import math
+from copy import copy
+
+import numpy as np
+
+from .._arrays import Array
+from .._kernel import kernel
+from ..geometry._scalar import Vector, add, rotate
+from ._base import IDENTITY, Pose, carry, motion_between
+from ._estimate import ContactState
+from ._follower import Follower, Sliding
+from ._model import ContactModel
+from ._search import Search, SearchGrid
+
+# Lengths, as shares of the region's size:
+_STRIDE = (
+    0.005  # a reading closer than this to the last one repeats its error, and would only feign certainty
+)
+_JUMP = 0.25  # after a longer step nothing is known
+_FOUND = 0.03  # the σ at which the search hands over
+_VAGUE = 0.2  # the σ at which the filters hand back
+
+_CHANGED = 5.0  # whitened change of the reading that counts as news even if the base is still
+_MISFIT = 100.0  # χ² of a reading that contradicts the estimate
+_STRIKES = 4  # so many of those in a row, and the estimate is given up
+
+
+class Locator:
+    """`update` takes whitened deflections. Where it returns a state with a position, `describe` gives that."""
+
+    def __init__(
+        self, model: ContactModel, sliding: Sliding, base_drift: float, repeatability: float
+    ) -> None:
+        self._model, self._base_drift, self._repeatability = model, base_drift, repeatability
+        self._grid = SearchGrid(model)
+        self._follower = Follower(model, sliding)
+        self._t, self._pose = 0.0, IDENTITY  # of the last reading taken in
+        self._point: Vector = (0.0, 0.0, 0.0)
+        self._outside = 0.0
+        self.forget()
+
+    def forget(self) -> None:
+        self._belief: Search | Follower | None = None
+        self._state = ContactState.UNEXPLAINED
+        self._strikes, self._misfit = 0, 1.0
+        self.believed_reading = [0.0] * self._model.axes
+
+    def warm_up(self) -> None:
+        """Run a made-up contact through a copy of every stage."""
+        model, twin = self._model, copy(self)
+        state = np.concatenate([np.mean(model.bounds(), axis=0), np.zeros(model.axes)])
+        reading = model.measure(state[None])[0]
+        twin.forget()
+        twin._search(0.0, IDENTITY, reading)
+        twin._belief = twin._follower = Follower(model, Sliding("auto", 0.0, math.inf))
+        twin._follower.start(state, np.diag([model.margin**2] * model.dimensions + [1.0] * model.axes))
+        twin._follower.predict(motion_between(IDENTITY, IDENTITY, model.dimensions, model.height), 0.0, 0.0)
+        twin._follower.update(reading, 1.0)
+        twin._point = carry(IDENTITY, IDENTITY, model.as_point(state))
+        twin.describe(IDENTITY)
+
+    def update(self, t: float, pose: Pose, reading: Array) -> ContactState:
+        if self._belief is not None:
+            travel = math.dist(self._carried(pose), self._point)
+            drift_variance = self._base_drift**2 * (t - self._t)
+            if travel > _JUMP * self._model.size:
+                self.forget()
+            elif self._is_news(travel, drift_variance, reading):
+                motion = motion_between(self._pose, pose, self._model.dimensions, self._model.height)
+                self._belief.predict(motion, travel, drift_variance)
+                self._take_in(self._belief, t, pose, reading)
+        if self._belief is None:
+            self._search(t, pose, reading)
+        return self._state
+
+    def describe(self, pose: Pose) -> tuple[Array, Array, float, Array]:
+        """The contact in the base frame at `pose`, its covariance and σ, and the contact in the fixed frame."""
+        belief, model = self._belief, self._model
+        assert belief is not None
+        rival, chance = belief.rival() if isinstance(belief, Follower) else (belief.state, 0.0)
+        # Averaging does not remove what differs from day to day, and a poor fit shows that more does.
+        floor = self._repeatability**2 * max(self._misfit, 1.0) / model.dimensions
+        point = self._carried(pose)
+        return _describe(point, pose, belief.state, belief.covariance, rival, chance, floor, model.dimensions)
+
+    def _carried(self, pose: Pose) -> Vector:
+        point = self._point if pose is self._pose else carry(self._pose, pose, self._point)
+        return point if self._model.dimensions == 3 else (point[0], point[1], self._model.height)
+
+    def _is_news(self, travel: float, drift_variance: float, reading: Array) -> bool:
+        moved = travel**2 + drift_variance >= (_STRIDE * self._model.size) ** 2
+        return moved or self._strikes > 0 or math.dist(reading.tolist(), self.believed_reading) > _CHANGED
+
+    def _search(self, t: float, pose: Pose, reading: Array) -> None:
+        contacts, spacing, least_cost = self._grid.candidates(reading)
+        if least_cost < _MISFIT:
+            self._belief = Search(self._model, contacts, spacing)
+            self._outside = -self._model.margin
+            self._take_in(self._belief, t, pose, reading)
+
+    def _take_in(self, belief: Search | Follower, t: float, pose: Pose, reading: Array) -> None:
+        model = self._model
+        self._t, self._pose = t, pose
+        if self._state is ContactState.OUTSIDE and isinstance(belief, Follower):
+            if not self._place(belief):  # the model says nothing out here: wait for the contact to come back
+                self.believed_reading = reading.tolist()
+                return
+        surprise = belief.update(reading, model.fresh_variance(self._outside))
+        self._misfit += 0.3 * (min(surprise, 1e4) / model.axes - self._misfit)
+        if surprise < _MISFIT:
+            self._strikes, self.believed_reading = 0, reading.tolist()
+        else:
+            self._strikes += 1
+        sigma = math.sqrt(sum(belief.covariance.diagonal().tolist()[: model.dimensions]))
+        if self._strikes >= _STRIKES or not sigma < (
+            math.inf if isinstance(belief, Search) else _VAGUE * model.size
+        ):
+            self.forget()
+            return
+        if isinstance(belief, Search) and sigma < _FOUND * model.size:
+            self._follower.start(belief.state, belief.covariance)
+            belief = self._belief = self._follower
+        self._place(belief)
+
+    def _place(self, belief: Search | Follower) -> bool:
+        """Note where the belief puts the contact; False if that is outside the region."""
+        self._point = self._model.as_point(belief.state)
+        self._outside = self._model.distance_outside(self._point)
+        if isinstance(belief, Search):
+            self._state = ContactState.SEARCHING
+        elif self._outside > 2 * self._model.margin:
+            self._state = ContactState.OUTSIDE
+        else:
+            self._state = ContactState.SLIDING if belief.sliding else ContactState.TRACKING
+        return self._state is not ContactState.OUTSIDE
+
+
+@kernel
+def _describe(
+    point: Vector,
+    pose: Pose,
+    state: Array,
+    spread: Array,
+    rival: Array,
+    chance: float,
+    floor: float,
+    dimensions: int,
+) -> tuple[Array, Array, float, Array]:
+    covariance, variance = np.zeros((3, 3)), 0.0
+    for row in range(dimensions):
+        for column in range(row + 1):
+            doubt = chance * (rival[row] - state[row]) * (rival[column] - state[column])
+            covariance[row, column] = covariance[column, row] = spread[row, column] + doubt
+        covariance[row, row] += floor
+        variance += covariance[row, row]
+    return np.array(point), covariance, math.sqrt(variance), np.array(add(pose[0], rotate(pose[1], point)))
