@@ -5,6 +5,10 @@ from pathlib import Path
 import pytest
 
 from imu_kinematics.cli._main import run
+from imu_kinematics.nodes._isolation import loopback_environment, set_environment, unused_domain
+
+# Before any test can start DDS.
+set_environment({**loopback_environment(), "ROS_DOMAIN_ID": str(unused_domain())})
 
 
 @pytest.fixture(scope="session")
@@ -32,3 +36,13 @@ def cli(capsys):
         return Outcome(status, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture
+def bench(tmp_path):
+    pytest.importorskip("rclpy", reason="ROS 2 is not installed")
+    from ros_bench import Bench
+
+    bench = Bench(tmp_path)
+    yield bench
+    bench.close()

@@ -1,0 +1,33 @@
+# A rig: the sensors, and the nodes that work on them. Copy it, edit it, and launch with rig:=YOUR_COPY.
+# A section holds its node's parameters (see parameters.yaml), and `topics` to remap it.
+# Calibration files are relative to this file.
+format: 1
+namespace: ""       # such as left, to run two arms at once
+fixed_frame: odom
+
+imus:
+  upper_arm:
+    device: ""      # a USB serial string, which survives replugging, or a port such as /dev/ttyUSB0
+    # calibration_file: upper_arm.yaml
+  forearm:
+    device: ""
+  # torso:
+  #   device: ""
+
+arm:
+  calibration_file: ~/.ros/imu_kinematics/arm.yaml   # written by the guided calibration
+  upper_arm_length: 0.30
+  forearm_length: 0.26
+
+# A whisker on the wrist. Its own driver publishes whisker/mag.
+# whiskers:
+#   whisker:
+#     calibration_file: whisker.yaml
+#     mount_position: [0.03, 0.0, 0.0]
+#     mount_quat: [1.0, 0.0, 0.0, 0.0]
+#     base_drift: 0.002
+#     topics: {whisker/base_pose: arm/wrist_pose}
+
+# The wrist's pose, corrected by a tracker's fixes on fix/pose or fix/point.
+# pose:
+#   topics: {motion: arm/wrist_pose}

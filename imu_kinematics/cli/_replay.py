@@ -1,0 +1,64 @@
+"""The replay verb."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from .._errors import InputError
+from ..recordings import Recording
+from ..recordings._atomic import atomic_output
+from ._common import output_option, recording_input, with_progress
+
+if TYPE_CHECKING:
+    from ..nodes._rig import Rig
+
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+def replay_to_bag(rig: "Rig", recording: Recording, output: Path, other_inputs: list[Path]) -> dict[str, int]:
+    from ..nodes._executables import NO_ROS, ros_is_available
+    from ..recordings._bag_writer import BagWriter
+
+    if not ros_is_available():
+        raise InputError(NO_ROS)
+    from ..nodes._replay import replay
+
+    calibrations = filter(None, (spec.parameters.get("calibration_file") for spec in rig.nodes))
+    inputs = [*recording.paths, *other_inputs, *calibrations]
+    with atomic_output(output, inputs) as draft, BagWriter(draft) as bag:
+        return replay(rig, recording, with_progress(recording, "replaying"), bag)
+
+
+@click.command()
+@recording_input
+@click.option(
+    "-c", "--calibration", "arm_calibration", metavar="ARM.yaml", type=_FILE, help="Track the arm too."
+)
+@click.option("--lengths", nargs=2, type=float, metavar="UPPER FORE", help="The arm's segments, in metres.")
+@click.option(
+    "-m", "--model", "whisker_calibration", metavar="WHISKER.yaml", type=_FILE, help="Track the whisker too."
+)
+@click.option(
+    "--plane-z", type=float, metavar="Z", help="Keep contacts in this plane of the whisker's base frame."
+)
+@click.option(
+    "--rig", "rig_file", metavar="RIG.yaml", type=_FILE, help="The nodes to run, instead of one per sensor."
+)
+@output_option("The ROS 2 bag to write, a folder.")
+def replay(recording: Recording, rig_file: Path | None, output: Path, **choices: Any) -> None:
+    """Send a recording through the real nodes, and write what they publish as a ROS 2 bag.
+
+    It loses no sample, and runs in a DDS domain of its own that no robot can hear.
+    """
+    from ..nodes._rig import Rig, read_rig
+    from ..nodes._rig_choices import apply_choices, rig_for_sensors
+
+    if rig_file:
+        description = read_rig(rig_file)
+    else:
+        description = rig_for_sensors(recording.sensors, with_whiskers=bool(choices["whisker_calibration"]))
+    apply_choices(description, **choices)
+    counts = replay_to_bag(Rig.from_dict(description), recording, output, [rig_file] if rig_file else [])
+    for topic, count in sorted(counts.items()):
+        click.echo(f"{count:9d}  {topic}")

@@ -1,0 +1,65 @@
+"""Entry points of the node executables: a bad start is one line, and a signal ends them at once."""
+
+import os
+import signal
+import sys
+from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
+
+from .._errors import InputError
+
+NO_ROS = "ROS 2 is not available: source a ROS installation, or install this package with its [ros] extra"
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+def ros_is_available() -> bool:
+    return find_spec("rclpy") is not None
+
+
+def _on_signals(act: Callable[[], None]) -> None:
+    for number in _SIGNALS:
+        signal.signal(number, lambda *_: act())
+
+
+def _spin(executable: str) -> None:
+    if not ros_is_available():
+        raise InputError(NO_ROS)
+    import rclpy
+    from rclpy.signals import SignalHandlerOptions
+
+    from ._build import destroying, node_class
+    from ._executor import executing
+
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise InputError(f"bad ROS arguments: {error}") from None
+    node = node_class(executable)()
+    sys.setswitchinterval(0.001)  # a calibration on its worker thread must not hold up samples
+    with destroying([node, *node.members]) as nodes, executing(nodes) as executor:
+        _on_signals(node.finish)
+        while not node.finished:
+            executor.spin_once(timeout_sec=0.1)
+    rclpy.shutdown()
+    if node.failure:
+        raise node.failure
+
+
+def _run(executable: str) -> None:
+    _on_signals(lambda: os._exit(0))  # an exception would surface as a traceback inside an import
+    try:
+        _spin(executable)
+    except (InputError, OSError) as error:
+        sys.exit(f"{executable}: {' '.join(str(error).split())}")
+    finally:
+        for number in _SIGNALS:  # launch sends a second signal, which must not spoil the exit status
+            signal.signal(number, signal.SIG_IGN)
+
+
+orientation_node = partial(_run, "orientation_node")
+arm_node = partial(_run, "arm_node")
+whisker_node = partial(_run, "whisker_node")
+pose_node = partial(_run, "pose_node")
+player_node = partial(_run, "player_node")
+rig_node = partial(_run, "rig_node")

@@ -1,0 +1,146 @@
+"""What the launch files share: a rig's description as launch actions."""
+
+import atexit
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import yaml
+from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
+from launch.actions import (
+    DeclareLaunchArgument,
+    RegisterEventHandler,
+    SetEnvironmentVariable,
+    Shutdown,
+    UnsetEnvironmentVariable,
+)
+from launch.event_handlers import OnProcessExit
+from launch_ros.actions import Node
+
+from launch import Action, LaunchContext
+
+from .._errors import InputError
+from ._isolation import loopback_environment
+from ._rig import NodeSpec, Rig
+from ._rig_choices import apply_choices
+
+PACKAGE = "imu_kinematics"
+
+
+def share(*parts: str) -> Path:
+    return Path(get_package_share_directory(PACKAGE), *parts)
+
+
+def argument(name: str, default: str | None, description: str, choices: list[str] | None = None) -> Action:
+    return DeclareLaunchArgument(name, default_value=default, description=description, choices=choices)
+
+
+def switch(name: str, default: bool, description: str) -> Action:
+    return argument(name, str(default).lower(), description, ["true", "false"])
+
+
+def calibration_arguments() -> list[Action]:
+    return [
+        argument("arm_calibration", "", "The arm's calibration file, in place of the rig's."),
+        argument(
+            "whisker_calibration", "", "A whisker calibration. A rig without a whisker gets one on the wrist."
+        ),
+        argument(
+            "plane_z", "", "Keep whisker contacts in the plane at this height of the base frame, in metres."
+        ),
+    ]
+
+
+def running_arguments(rviz: bool) -> list[Action]:
+    return [
+        switch("single_process", True, "Run the estimators in one process, which has the least delay."),
+        switch("rviz", rviz, "Open RViz 2."),
+    ]
+
+
+def number(context: LaunchContext, name: str) -> float | None:
+    text = context.launch_configurations[name]
+    try:
+        return float(text) if text else None
+    except ValueError:
+        raise InputError(f"{name}:={text} is not a number") from None
+
+
+def is_on(context: LaunchContext, name: str) -> bool:
+    return context.launch_configurations[name] == "true"
+
+
+def is_installed(package: str) -> bool:
+    return package in get_packages_with_prefixes()
+
+
+def require_package(name: str, how_to_get_it: str) -> None:
+    if not is_installed(name):
+        raise InputError(f"the package {name} is not installed or not sourced: {how_to_get_it}")
+
+
+def temporary_folder() -> Path:
+    folder = tempfile.TemporaryDirectory(prefix=f"{PACKAGE}-")
+    atexit.register(folder.cleanup)
+    return Path(folder.name)
+
+
+def with_calibrations(context: LaunchContext, description: dict[str, Any]) -> None:
+    given = context.launch_configurations
+    apply_choices(
+        description,
+        arm_calibration=given["arm_calibration"],
+        whisker_calibration=given["whisker_calibration"],
+        plane_z=number(context, "plane_z"),
+    )
+
+
+def node(spec: NodeSpec, use_sim_time: bool = False, **options: Any) -> Node:
+    # Through a file, since launch would read a value such as "1" or "on" as another type than text.
+    parameters = {name: value for name, value in spec.parameters.items() if value != []}
+    file = temporary_folder() / "parameters.yaml"
+    document = {"/**": {"ros__parameters": {**parameters, "use_sim_time": use_sim_time}}}
+    file.write_text(yaml.safe_dump(document), "utf-8")
+    return Node(
+        package=options.pop("package", PACKAGE),
+        executable=spec.executable,
+        namespace=spec.namespace.lstrip("/"),
+        parameters=[str(file)],
+        remappings=list(spec.topics.items()),
+        output="screen",
+        **options,
+    )
+
+
+def stop_all_if_it_fails(process: Action) -> Action:
+    def on_exit(event: Any, context: LaunchContext) -> list[Action]:
+        failed = event.returncode and not context.is_shutdown
+        return [Shutdown(reason=f"{event.process_name} failed")] if failed else []
+
+    return RegisterEventHandler(OnProcessExit(target_action=process, on_exit=on_exit))
+
+
+def estimators(context: LaunchContext, description: dict[str, Any], use_sim_time: bool) -> list[Action]:
+    """The rig's nodes, and RViz if it is wanted."""
+    rig = Rig.from_dict(description)
+    specs = rig.nodes
+    if is_on(context, "single_process"):
+        rig_file = temporary_folder() / "rig.yaml"
+        rig_file.write_text(yaml.safe_dump({**description, "namespace": ""}), "utf-8")
+        specs = [NodeSpec("rig_node", rig.namespace, {"rig_file": str(rig_file)})]
+    processes = [node(spec, use_sim_time) for spec in specs]
+    actions = [*map(stop_all_if_it_fails, processes), *processes]
+    if is_on(context, "rviz"):
+        require_package("rviz2", "install ros-$ROS_DISTRO-rviz2, or give rviz:=false")
+        arguments = ["-d", str(share("config", "exoskeleton.rviz")), "-f", rig.fixed_frame]
+        actions.append(
+            node(NodeSpec("rviz2", rig.namespace, {}), use_sim_time, package="rviz2", arguments=arguments)
+        )
+    return actions
+
+
+def on_loopback() -> list[Action]:
+    return [
+        UnsetEnvironmentVariable(name) if value is None else SetEnvironmentVariable(name, value)
+        for name, value in loopback_environment().items()
+    ]

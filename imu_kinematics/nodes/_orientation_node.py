@@ -1,0 +1,185 @@
+"""orientation_node: one IMU's orientation, under imu_filter_madgwick's topics and parameters."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+from sensor_msgs.msg import Imu, MagneticField
+
+from .._errors import InputError
+from ..geometry._quaternions import quat_from_rotvec, quat_multiply, quat_rotate
+from ..orientation import OrientationFilter
+from ..recordings import load_calibration
+from ..sensors import ImuCalibration
+from ..sensors._samples import GRAVITY
+from . import _cdr
+from ._base import EstimatorNode
+from ._health import Condition
+
+_HALF = math.sqrt(0.5)
+_Q_WORLD_ENU = {
+    "enu": (1.0, 0.0, 0.0, 0.0),
+    "nwu": (_HALF, 0.0, 0.0, -_HALF),
+    "ned": (0.0, _HALF, _HALF, 0.0),
+}
+_ORIGIN = (0.0, 0.0, 0.0)
+_FIELD_STALE_AFTER = 2.0
+_FIELD_OFFSET_WORTH_TELLING = 0.5
+
+
+class OrientationNode(EstimatorNode):
+    IGNORED = ("gain", "zeta", "stateless", "publish_debug_topics", "time_jump_threshold")
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__("orientation_node", **options)
+        settings = self.settings
+        if ignored := [name for name in self.IGNORED if name in self.given]:
+            self.get_logger().warning(f"ignoring {', '.join(ignored)}: of use to Madgwick's filter only")
+        path = settings["calibration_file"]
+        self._calibration = load_calibration(Path(path).expanduser(), ImuCalibration) if path else None
+        self._filter = OrientationFilter(
+            constant_dt=settings["constant_dt"] or None, latency=settings["latency"]
+        )
+        self._warm_up()
+        self._unusable = 0
+        self.reset()
+        self._child_frame = settings["child_frame"] or self.own_frame("imu_estimate")
+        self._imu_output = self.output(Imu, "imu/data")
+        self._pose_output = self.output(PoseStamped, "imu/pose")
+        self._tf = self.broadcaster()
+        self.offer("~/zero_heading", self._zero_heading)
+        if settings["use_mag"] and not settings["use_device_orientation"]:
+            without = "going on without a magnetometer, so the heading drifts"
+            self.listen(
+                MagneticField, "imu/mag", self._on_field, stale_after=_FIELD_STALE_AFTER, without=without
+            )
+        self.listen(Imu, "imu/data_raw", self._on_imu, stale_after=settings["stale_after"])
+
+    def _warm_up(self) -> None:
+        """Have the kernels compiled before any sample waits for them."""
+        self._filter.update_field(0.0, (0.0, 1.0, -1.0))
+        self._filter.update(0.0, _ORIGIN, (0.0, 0.0, GRAVITY))
+
+    def reset(self) -> None:
+        self._filter.reset()
+        self._latest_quat: _cdr.Floats | None = None
+        self._filtering = False
+        turn = quat_from_rotvec((0.0, 0.0, self.settings["yaw_offset"] - self.settings["declination"]))
+        self._set_world(quat_multiply(turn, _Q_WORLD_ENU[self.settings["world_frame"]]))
+
+    def _set_world(self, q_world_enu: np.ndarray) -> None:
+        self._q_world_enu = q_world_enu
+        self._turned = bool(q_world_enu[1:].any())
+        self._r_world_enu = quat_rotate(q_world_enu, np.eye(3)).T
+        self._world_product = quat_multiply(q_world_enu, np.eye(4)).T
+
+    def _zero_heading(self) -> str:
+        if self._latest_quat is None:
+            raise InputError("there is no orientation yet")
+        x, y, _ = quat_rotate(self._latest_quat, (1.0, 0.0, 0.0))
+        if math.hypot(x, y) < 0.1:
+            raise InputError("the sensor's x axis is nearly vertical, so it has no heading")
+        turn = quat_from_rotvec((0.0, 0.0, -math.atan2(y, x)))
+        self._set_world(quat_multiply(turn, self._q_world_enu))
+        self._latest_quat = quat_multiply(turn, self._latest_quat).tolist()
+        return f"turned the heading by {-math.atan2(y, x):.3f} rad"
+
+    def _on_field(self, data: bytes) -> None:
+        stamp_ns, _, field = _cdr.read_vector(data)
+        settings = self.settings
+        if any(field):  # all zero says "no reading", which a bias must not turn into one
+            x, y, z = field
+            field = (x - settings["mag_bias_x"], y - settings["mag_bias_y"], z - settings["mag_bias_z"])
+        self._filter.update_field(
+            stamp_ns / 1e9, self._calibration.correct_mag(field) if self._calibration else field
+        )
+
+    def _on_imu(self, data: bytes) -> None:
+        imu = _cdr.read_imu(data)
+        if self._calibration:
+            imu = imu._replace(
+                gyr=self._calibration.correct_gyr(imu.gyr).tolist(),
+                acc=self._calibration.correct_acc(imu.acc).tolist(),
+            )
+        if imu.gyr_covariance[0] < 0 or imu.acc_covariance[0] < 0:
+            if self._filtering:  # the device's world is not the filter's, so the two are never mixed
+                self._unusable += 1
+                return
+        elif not self.settings["use_device_orientation"]:
+            self._filtering = True
+        estimate = self._from_filter(imu) if self._filtering else self._from_device(imu)
+        if estimate:
+            self._publish(estimate)
+
+    def _from_filter(self, imu: _cdr.Imu) -> _cdr.Imu | None:
+        stamp_ns, frame, _, _, gyr, gyr_covariance, acc, acc_covariance = imu
+        quat = self._filter.update(stamp_ns / 1e9, gyr, acc)
+        if quat is None:
+            return None
+        bias = self._filter.gyr_bias.tolist()
+        rate = (gyr[0] - bias[0], gyr[1] - bias[1], gyr[2] - bias[2])
+        covariance = self._filter.covariance.ravel().tolist()
+        return _cdr.Imu(stamp_ns, frame, quat, covariance, rate, gyr_covariance, acc, acc_covariance)
+
+    def _from_device(self, imu: _cdr.Imu) -> _cdr.Imu | None:
+        length = math.hypot(*imu.quat)
+        if imu.quat_covariance[0] < 0 or not 0.9 < length < 1.1:
+            self._unusable += 1
+            return None
+        covariance = (
+            imu.quat_covariance if math.isfinite(sum(imu.quat_covariance)) else _cdr.UNKNOWN_COVARIANCE
+        )
+        return imu._replace(quat=[part / length for part in imu.quat], quat_covariance=covariance)
+
+    def _publish(self, imu_enu: _cdr.Imu) -> None:
+        stamp_ns, frame, quat, covariance, gyr, gyr_covariance, acc, acc_covariance = imu_enu
+        settings = self.settings
+        if settings["remove_gravity_vector"]:
+            w, x, y, z = quat
+            up = (2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y))
+            acc = [reading - GRAVITY * part for reading, part in zip(acc, up)]
+        if self._turned:
+            quat = (self._world_product @ quat).tolist()
+            covariance = (
+                (self._r_world_enu @ np.reshape(covariance, (3, 3)) @ self._r_world_enu.T).ravel().tolist()
+            )
+        if variance := settings["orientation_stddev"] ** 2:
+            covariance = (variance, 0.0, 0.0, 0.0, variance, 0.0, 0.0, 0.0, variance)
+        gyr, gyr_covariance = _finite(gyr, gyr_covariance)
+        acc, acc_covariance = _finite(acc, acc_covariance)
+        self._latest_quat = quat
+        imu = _cdr.Imu(stamp_ns, frame, quat, covariance, gyr, gyr_covariance, acc, acc_covariance)
+        self._imu_output.publish(_cdr.write_imu(imu))
+        fixed_frame = settings["fixed_frame"]
+        self._pose_output.publish(_cdr.write_pose(stamp_ns, fixed_frame, _ORIGIN, quat))
+        if settings["reverse_tf"]:
+            self._tf.send(stamp_ns, frame, ((fixed_frame, _ORIGIN, (-quat[0], *quat[1:])),))
+        else:
+            self._tf.send(stamp_ns, fixed_frame, ((self._child_frame, _ORIGIN, quat),))
+
+    def condition(self) -> Condition:
+        estimator = self._filter
+        flags = {
+            flag: getattr(estimator, flag) for flag in ("converged", "rest", "mag_disturbed", "saturated")
+        }
+        condition = Condition(counts=dict(estimator.counts), values=flags)
+        condition.errors = {text[:30]: text for text in estimator.suspicions}
+        condition.counts["messages without rates or a usable quaternion"] = self._unusable
+        if self._filtering and not estimator.converged:
+            condition.warnings["converging"] = "not converged: see the covariance"
+        elif not self._filtering and self._latest_quat:
+            condition.values = {"source": "the device's own orientation"}
+        if abs(estimator.field_offset) > _FIELD_OFFSET_WORTH_TELLING:
+            condition.warnings["offset"] = (
+                f"the field's stamps are {estimator.field_offset:+.1f} s from the IMU's"
+            )
+        return condition
+
+
+def _finite(reading: _cdr.Floats, covariance: _cdr.Floats) -> tuple[_cdr.Floats, _cdr.Floats]:
+    """The reading, or zeros marked as absent in place of NaN."""
+    if not math.isfinite(sum(reading)):
+        return _ORIGIN, _cdr.ABSENT_COVARIANCE
+    return reading, covariance if math.isfinite(sum(covariance)) else _cdr.UNKNOWN_COVARIANCE

@@ -1,0 +1,99 @@
+"""Publishers and subscriptions that count their traffic and let their QoS be overridden."""
+
+import math
+import struct
+import time
+import traceback
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSPolicyKind, QoSProfile, ReliabilityPolicy
+from rclpy.qos_overriding_options import QoSOverridingOptions
+
+from .._errors import InputError
+
+# 0.1 s at 400 Hz: room for a burst, yet an overloaded node drops old samples rather than fall behind.
+QUEUE_DEPTH = 40
+_OVERRIDABLE = QoSOverridingOptions(
+    (QoSPolicyKind.HISTORY, QoSPolicyKind.DEPTH, QoSPolicyKind.RELIABILITY, QoSPolicyKind.DURABILITY)
+)
+
+
+def _latched(depth: int = 1) -> QoSProfile:
+    return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def type_name(message_type: type) -> str:
+    return f"{message_type.__module__.split('.')[0]}/msg/{message_type.__name__}"
+
+
+def _create(
+    create: Callable[..., Any], message_type: type, topic: str, *arguments: Any, **options: Any
+) -> Any:
+    try:
+        return create(message_type, topic, *arguments, qos_overriding_options=_OVERRIDABLE, **options)
+    except (RuntimeError, ValueError) as error:
+        raise InputError(f"cannot use topic {topic}: {error}") from None
+
+
+class Output:
+    """A publisher. It is reliable, which suits reliable and best-effort subscribers alike."""
+
+    def __init__(self, publisher: Any, latched: bool = False) -> None:
+        self.publisher, self.latched = publisher, latched
+        self.topic: str = publisher.topic_name
+        self.sent = 0
+
+    @classmethod
+    def create(cls, node: Node, message_type: type, topic: str, latched: bool = False) -> "Output":
+        qos = _latched() if latched else QoSProfile(depth=QUEUE_DEPTH)
+        return cls(_create(node.create_publisher, message_type, topic, qos), latched)
+
+    @property
+    def is_heard(self) -> bool:
+        return self.publisher.get_subscription_count() > 0
+
+    def publish(self, message: Any) -> None:
+        self.sent += 1
+        self.publisher.publish(message)
+
+
+class Input:
+    """A subscription to serialized messages. It is best-effort, so it hears either kind of publisher."""
+
+    def __init__(
+        self,
+        node: Node,
+        message_type: type,
+        topic: str,
+        handle: Callable[[bytes], None],
+        latched: bool = False,
+    ) -> None:
+        self._node, self._handle = node, handle
+        self.type_name = type_name(message_type)
+        self.received = 0
+        self.counts: Counter[str] = Counter()
+        self.deadline = math.inf  # a timer renews it, and cannot while its own event waits behind a backlog
+        self._overdue = 0
+        qos = QoSProfile(depth=QUEUE_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+        qos = _latched(QUEUE_DEPTH) if latched else qos
+        subscription = _create(node.create_subscription, message_type, topic, self._take, qos, raw=True)
+        self.topic: str = subscription.topic_name
+
+    def _take(self, data: bytes) -> None:
+        self.received += 1
+        # DDS bounds the queue of messages, but only skipping some bounds the executor's queue of events.
+        self._overdue = self._overdue + 1 if time.monotonic() > self.deadline else 0
+        if self._overdue > QUEUE_DEPTH:
+            self.counts["samples dropped in overload"] += 1
+            return
+        try:
+            self._handle(data)
+        except struct.error:
+            self.counts["malformed messages"] += 1
+        except Exception:  # one sample must not take the node down under its wearer
+            if not self.counts["internal errors"]:
+                self._node.get_logger().error(f"please report this:\n{traceback.format_exc()}")
+            self.counts["internal errors"] += 1

@@ -1,0 +1,192 @@
+"""A rig: which nodes run, with which parameters and topics. Launch files, rig_node and replay read this.
+
+It needs no ROS.
+"""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from .._errors import InputError
+from .._fields import Fields
+from ..recordings._yaml import read_yaml
+from ._parameters import PARAMETERS
+
+FORMAT = 1
+WRIST_POSE = "arm/wrist_pose"
+
+_KEYS = ("format", "namespace", "fixed_frame", "imus", "arm", "whiskers", "pose")
+_SENSOR_TOPICS = {
+    "orientation_node": ("imu/data_raw", "imu/mag"),
+    "whisker_node": ("whisker/mag", "whisker/base_pose", "whisker/twist"),
+    "pose_node": ("motion", "fix/pose", "fix/point"),
+}
+_POSE_OUTPUTS = {"arm_node": ("arm/elbow_pose", WRIST_POSE), "pose_node": ("pose",)}
+_WORD = r"(?!.*__)[A-Za-z_][A-Za-z0-9_]*"
+_NAME = re.compile(rf"/?{_WORD}(/{_WORD})*")
+
+
+def resolve(namespace: str, name: str) -> str:
+    """The absolute form of a ROS name."""
+    parts = (name if name.startswith("/") else f"{namespace}/{name}").split("/")
+    return "/" + "/".join(filter(None, parts))
+
+
+def whisker_namespace(sensor: str) -> str:
+    return "" if sensor == "whisker" else sensor
+
+
+@dataclass(frozen=True)
+class NodeSpec:
+    executable: str
+    namespace: str
+    parameters: dict[str, Any]
+    topics: dict[str, str] = field(default_factory=dict)  # the node's own name for a topic: the absolute one
+    device: str = ""  # an IMU's serial string or port, for its driver
+
+    def topic(self, name: str) -> str:
+        return self.topics.get(name, resolve(self.namespace, name))
+
+
+@dataclass(frozen=True)
+class Rig:
+    namespace: str
+    fixed_frame: str
+    nodes: list[NodeSpec]
+
+    @classmethod
+    def from_dict(cls, mapping: object, namespace: str = "/") -> "Rig":
+        """`namespace` is the one that the rig's own is relative to."""
+        document = Fields(mapping, _KEYS)
+        if (version := document.number("format", low=1)) > FORMAT:
+            raise InputError(
+                f"format {version:g} is newer than this release reads ({FORMAT}); please upgrade"
+            )
+        namespace = resolve(namespace, _name(document.text("namespace", ""), "namespace", optional=True))
+        rig = cls(namespace, document.text("fixed_frame", "odom").lstrip("/"), [])
+        for sensor, section in _named_sections(document, "imus").items():
+            rig._add("orientation_node", sensor, section, f"imus.{sensor}")
+        if "arm" in document:
+            rig._add("arm_node", "", document.value("arm"), "arm")
+            rig._suit_arm_to_imus()
+        if "pose" in document:
+            rig._add("pose_node", "", document.value("pose"), "pose")
+        for sensor, section in _named_sections(document, "whiskers").items():
+            rig._add("whisker_node", whisker_namespace(sensor), section, f"whiskers.{sensor}")
+        rig._check()
+        return rig
+
+    def _add(self, executable: str, namespace: str, section: Any, path: str) -> None:
+        declarations = PARAMETERS[executable]
+        extras = ["topics", "qos_overrides", *(["device"] if executable == "orientation_node" else [])]
+        fields = Fields(section or {}, [*declarations, *extras], path)
+        parameters = {"fixed_frame": self.fixed_frame} if "fixed_frame" in declarations else {}
+        for name, declaration in declarations.items():
+            if name in fields:
+                parameters[name] = declaration.check(f"{path}.{name}", fields.value(name))
+        parameters |= _flatten(_mapping(fields, "qos_overrides"), "qos_overrides")
+        topics = {
+            _name(own, f"{path}.topics"): resolve(self.namespace, _name(other, f"{path}.topics.{own}"))
+            for own, other in _mapping(fields, "topics").items()
+        }
+        spec = NodeSpec(
+            executable, resolve(self.namespace, namespace), parameters, topics, fields.text("device", "")
+        )
+        self.nodes.append(spec)
+
+    def _suit_arm_to_imus(self) -> None:
+        imus = {spec.namespace.rpartition("/")[2]: spec.parameters for spec in self.of("orientation_node")}
+        (arm,) = self.of("arm_node")
+        if imus:  # otherwise they are oriented elsewhere, and we know nothing of them
+            use_mag = all(imus.get(name, {}).get("use_mag", True) for name in ("upper_arm", "forearm"))
+            arm.parameters.setdefault("use_mag", use_mag)
+            arm.parameters.setdefault("use_torso", "torso" in imus)
+
+    def _check(self) -> None:
+        if not self.nodes:
+            raise InputError("the rig is empty: give it imus, an arm, whiskers or a pose filter")
+        imus = [spec.parameters for spec in self.of("orientation_node")]
+        if self.of("arm_node") and any(imu.get("world_frame") == "ned" for imu in imus):
+            raise InputError("the arm needs z up: world_frame must be enu or nwu")
+        children = [
+            parameters["fixed_frame"] if parameters.get("reverse_tf") else parameters.get("child_frame")
+            for parameters in (spec.parameters for spec in self.nodes)
+            if parameters.get("publish_tf", True)
+        ]
+        for child in filter(None, children):
+            if children.count(child) > 1:
+                raise InputError(f"TF frame {child} would have two parents; see reverse_tf and child_frame")
+
+    def of(self, executable: str) -> list[NodeSpec]:
+        return [spec for spec in self.nodes if spec.executable == executable]
+
+    def sensor_topics(self) -> dict[str, str]:
+        """What the rig takes from outside: each topic's usual absolute name, and the one it has here."""
+        made_here = {s.topic(name) for s in self.nodes for name in _POSE_OUTPUTS.get(s.executable, ())}
+        return {
+            resolve(spec.namespace, name): spec.topic(name)
+            for spec in self.nodes
+            for name in _SENSOR_TOPICS.get(spec.executable, ())
+            if spec.topic(name) not in made_here
+        }
+
+    def awaited_topics(self) -> list[str]:
+        """One input of each node. Once they all have a subscriber, the rig is ready."""
+        first_input = {name: topics[0] for name, topics in _SENSOR_TOPICS.items()} | {
+            "arm_node": "forearm/imu/data"
+        }
+        return [spec.topic(first_input[spec.executable]) for spec in self.nodes]
+
+    def player(self, **parameters: Any) -> NodeSpec:
+        """The player that feeds this rig."""
+        topics = {usual: actual for usual, actual in self.sensor_topics().items() if usual != actual}
+        return NodeSpec(
+            "player_node", self.namespace, {"await_topics": self.awaited_topics(), **parameters}, topics
+        )
+
+
+def _name(name: object, where: str, optional: bool = False) -> str:
+    if not isinstance(name, str) or not (_NAME.fullmatch(name) or (optional and name in ("", "/"))):
+        raise InputError(f"{where}: {name!r:.60} is no ROS name (letters, digits and _, and no digit first)")
+    return name
+
+
+def _mapping(fields: Fields, key: str) -> Mapping[Any, Any]:
+    if not isinstance(value := fields.value(key, {}), Mapping):
+        raise fields.error(key, "must be a mapping of keys to values")
+    return value
+
+
+def _named_sections(document: Fields, key: str) -> dict[str, Any]:
+    return {_name(name, key, optional=True): section for name, section in _mapping(document, key).items()}
+
+
+def _flatten(value: Any, path: str) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        return {path: value}
+    return {
+        name: leaf for key, inner in value.items() for name, leaf in _flatten(inner, f"{path}.{key}").items()
+    }
+
+
+def read_rig(path: Path) -> dict[str, Any]:
+    """A rig file's checked contents, with calibration files made absolute and empty sections filled in."""
+    document: Any = read_yaml(path)
+    try:
+        if isinstance(document, dict):  # `arm:` with nothing under it asks for an arm with its defaults
+            document |= {key: {} for key in ("arm", "pose") if document.get(key, {}) is None}
+        Rig.from_dict(document)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    sections = [document[key] for key in ("arm", "pose") if key in document]
+    for key in ("imus", "whiskers"):
+        document[key] = {name: section or {} for name, section in (document.get(key) or {}).items()}
+        sections += document[key].values()
+    for section in sections:
+        if section.get("calibration_file"):
+            section["calibration_file"] = str(
+                path.absolute().parent / Path(section["calibration_file"]).expanduser()
+            )
+    return document

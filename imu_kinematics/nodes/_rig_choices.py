@@ -1,0 +1,71 @@
+"""Turn what a user says on a command line, or in launch arguments, into a rig's description."""
+
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from .._errors import InputError
+from ..recordings._topics import is_whisker, namespace_of
+from ._rig import FORMAT, WRIST_POSE
+
+
+def _absolute(path: Path | str) -> str:
+    return str(Path(path).expanduser().absolute())
+
+
+def rig_for_sensors(sensors: Mapping[str, Collection[str]], *, with_whiskers: bool) -> dict[str, Any]:
+    """An orientation filter for each IMU of a recording and, if asked, a tracker for each whisker."""
+    imus: dict[str, Any] = {}
+    whiskers: dict[str, Any] = {}
+    for name, signals in sensors.items():
+        if is_whisker(signals):
+            if with_whiskers:
+                whiskers[namespace_of(name)[1:] or "whisker"] = {} if "base" in signals else _on_wrist()
+        elif "gyr" in signals and "acc" in signals:
+            imus[namespace_of(name)[1:]] = {"use_mag": "mag" in signals}
+        elif "quat" in signals:
+            imus[namespace_of(name)[1:]] = {"use_device_orientation": True}
+    if with_whiskers and not whiskers:
+        raise InputError("there is a whisker calibration, but the recording has no whisker")
+    if not imus and not whiskers:
+        raise InputError("nothing to replay: an IMU needs gyr and acc, or quat; a whisker, its calibration")
+    return {"format": FORMAT, "imus": imus, "whiskers": whiskers}
+
+
+def _on_wrist() -> dict[str, Any]:
+    return {"topics": {"whisker/base_pose": WRIST_POSE}}
+
+
+def apply_choices(
+    rig: dict[str, Any],
+    *,
+    arm_calibration: Path | str | None = None,
+    lengths: Sequence[float] | None = None,
+    whisker_calibration: Path | str | None = None,
+    plane_z: float | None = None,
+) -> None:
+    """Choices win over the rig file. With a whisker calibration but no whisker, one is put on the wrist."""
+    if arm_calibration:
+        rig.setdefault("arm", {})["calibration_file"] = _absolute(arm_calibration)
+    if lengths:
+        if "arm" not in rig:
+            raise InputError("the arm's lengths need an arm calibration")
+        rig["arm"] |= {"upper_arm_length": lengths[0], "forearm_length": lengths[1]}
+    if whisker_calibration and not rig["whiskers"]:
+        rig["whiskers"] = {"whisker": _on_wrist()}
+    if plane_z is not None and not rig["whiskers"]:
+        raise InputError("the plane's height needs a whisker calibration")
+    for name, whisker in rig["whiskers"].items():
+        if whisker_calibration:
+            whisker["calibration_file"] = _absolute(whisker_calibration)
+        if plane_z is not None:
+            whisker["plane_z"] = plane_z
+        if whisker.get("topics") == _on_wrist()["topics"] and "arm" not in rig:
+            raise InputError(
+                f"'{name}' needs base motion: base_x/y/z columns, or an arm calibration for the wrist"
+            )
+    missing = [segment for segment in ("upper_arm", "forearm") if segment not in rig["imus"]]
+    if arm_calibration and missing:
+        raise InputError(
+            f"the arm needs sensors called upper_arm and forearm; there is no {' or '.join(missing)}"
+        )

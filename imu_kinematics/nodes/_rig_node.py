@@ -1,0 +1,18 @@
+"""rig_node: every node of a rig in one process."""
+
+from pathlib import Path
+from typing import Any
+
+from .._errors import InputError
+from ._base import BaseNode
+from ._build import build_node
+from ._rig import Rig, read_rig
+
+
+class RigNode(BaseNode):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("rig_node", **options)
+        if not self.settings["rig_file"]:
+            raise InputError("parameter rig_file is required")
+        rig = Rig.from_dict(read_rig(Path(self.settings["rig_file"]).expanduser()), self.get_namespace())
+        self.members = [build_node(spec, context=self.context) for spec in rig.nodes]

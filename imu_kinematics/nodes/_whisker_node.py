@@ -1,0 +1,127 @@
+"""whisker_node: where a magnetic whisker is touched."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PointStamped, PoseStamped, PoseWithCovarianceStamped, TwistStamped
+from sensor_msgs.msg import MagneticField
+from std_msgs.msg import Bool
+from visualization_msgs.msg import MarkerArray
+
+from .._errors import InputError
+from ..recordings import load_calibration
+from ..sensors._stamps import MAX_LATENESS
+from ..whisker import ContactEstimate, ContactState, WhiskerCalibration, WhiskerTracker
+from . import _cdr, _tf
+from ._base import EstimatorNode
+from ._health import Condition
+from ._parameters import WHISKER_TRACKER_SETTINGS
+from ._whisker_markers import WhiskerFigure
+
+_IDENTITY = (1.0, 0.0, 0.0, 0.0)
+_NO_ORIENTATION = np.diag([0.0, 0.0, 0.0, 1e6, 1e6, 1e6])  # a point has none
+_EVENTS = ("touches", "slips")  # counted, but no faults
+_UNLOCATED = {
+    ContactState.OUTSIDE: "the contact is outside the calibrated region",
+    ContactState.UNEXPLAINED: "no calibrated contact explains the field: check its unit, and for magnets nearby",
+}
+
+
+class WhiskerNode(EstimatorNode):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("whisker_node", **options)
+        settings = self.settings
+        if not settings["calibration_file"]:
+            raise InputError("parameter calibration_file is required")
+        calibration = load_calibration(Path(settings["calibration_file"]).expanduser(), WhiskerCalibration)
+        self._tracker = WhiskerTracker(
+            calibration, **{name: settings[name] for name in WHISKER_TRACKER_SETTINGS}
+        )
+        self._tracker.warm_up()
+        self._base_frame = settings["child_frame"] or self.own_frame("whisker_base")
+        self._fixed_frame = ""
+        self._state: ContactState | None = None
+        self._field_ns, self._carrier_ns = 0, 0
+        self._contact_output = self.output(PointStamped, "whisker/contact")
+        self._covariance_output = self.output(PoseWithCovarianceStamped, "whisker/contact_covariance")
+        self._touch_output = self.output(Bool, "whisker/in_contact")
+        self._figure = WhiskerFigure(self.output(MarkerArray, "whisker/markers"))
+        self._tf = self.broadcaster()
+        self._listener = _tf.listener(self) if settings["carrier_frame"] else None
+        if self._listener:
+            self._motion_source = f"TF from {settings['fixed_frame']} to {settings['carrier_frame']}"
+        else:
+            poses = self.listen(PoseStamped, "whisker/base_pose", self._on_pose)
+            twists = self.listen(TwistStamped, "whisker/twist", self._on_twist)
+            self._motion_source = " or ".join(f"{port.topic} ({port.type_name})" for port in (poses, twists))
+        self.listen(MagneticField, "whisker/mag", self._on_field, stale_after=settings["stale_after"])
+
+    def reset(self) -> None:
+        self._tracker.reset()
+
+    def _on_pose(self, data: bytes) -> None:
+        stamp_ns, frame, position, quat = _cdr.read_pose(data)
+        self._fixed_frame = frame or self.settings["fixed_frame"]
+        self._tracker.update_base_pose(stamp_ns / 1e9, position, quat)
+
+    def _on_twist(self, data: bytes) -> None:
+        stamp_ns, _, linear, angular = _cdr.read_twist(data)
+        self._fixed_frame = self._fixed_frame or self.own_frame("whisker_odom")
+        self._tracker.update_base_twist(stamp_ns / 1e9, linear, angular)
+
+    def _follow_tf(self, listener: Any, stamp_ns: int) -> None:
+        if stamp_ns < self._field_ns - MAX_LATENESS * 1e9:  # TF would go on answering from before the rewind
+            listener.forget()
+        self._field_ns, self._fixed_frame = stamp_ns, self.settings["fixed_frame"]
+        if found := listener.latest(self._fixed_frame, self.settings["carrier_frame"]):
+            carrier_ns, position, quat = found
+            if (carrier_ns := carrier_ns or stamp_ns) != self._carrier_ns:
+                self._carrier_ns = carrier_ns
+                self._tracker.update_base_pose(carrier_ns / 1e9, position, quat)
+
+    def _on_field(self, data: bytes) -> None:
+        stamp_ns, _, field = _cdr.read_vector(data)
+        if self._listener:
+            self._follow_tf(self._listener, stamp_ns)
+        estimate = self._tracker.update(stamp_ns / 1e9, field)
+        if estimate.state is ContactState.DROPPED:
+            return
+        if (estimate.state is ContactState.STALE_BASE) != (self._state is ContactState.STALE_BASE):
+            self.health.report_soon()
+        self._state = estimate.state
+        self._publish_contact(stamp_ns, estimate)
+        self._touch_output.publish(_cdr.write_bool(estimate.in_contact))
+        if estimate.base_position and estimate.base_quat:
+            self._tf.send(
+                stamp_ns, self._fixed_frame, ((self._base_frame, estimate.base_position, estimate.base_quat),)
+            )
+            self._figure.draw(stamp_ns, self._fixed_frame, estimate, self._tracker)
+
+    def _publish_contact(self, stamp_ns: int, estimate: ContactEstimate) -> None:
+        if estimate.contact is None or estimate.sigma is None:
+            return
+        contact = estimate.contact.tolist()
+        if estimate.sigma <= self.settings["max_sigma"]:  # a bare point cannot say how doubtful it is
+            self._contact_output.publish(_cdr.write_point(stamp_ns, self._base_frame, contact))
+        covariance = _NO_ORIENTATION.copy()
+        covariance[:3, :3] = estimate.covariance
+        message = _cdr.write_uncertain_pose(
+            stamp_ns, self._base_frame, contact, _IDENTITY, covariance.ravel().tolist()
+        )
+        self._covariance_output.publish(message)
+
+    def condition(self) -> Condition:
+        counts = dict(self._tracker.counts)
+        values = {
+            "state": self._state.value if self._state else "",
+            **{name: counts.pop(name) for name in _EVENTS},
+        }
+        condition = Condition(counts=counts, values=values)
+        if self._state is ContactState.STALE_BASE:
+            condition.errors["base"] = (
+                f"waiting for base motion near the field's stamps on {self._motion_source}: no contacts"
+            )
+        elif self._state in _UNLOCATED:
+            condition.warnings[self._state.value] = _UNLOCATED[self._state]
+        return condition

@@ -1,0 +1,73 @@
+"""Play a recording through a rig's nodes, on simulated time, once they are listening."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+from launch.actions import ExecuteProcess, OpaqueFunction, Shutdown
+
+from imu_kinematics import InputError
+from imu_kinematics.nodes import _launch
+from imu_kinematics.nodes._rig import Rig, read_rig
+from imu_kinematics.nodes._rig_choices import rig_for_sensors
+from imu_kinematics.recordings import open_recording
+from launch import Action, LaunchContext, LaunchDescription
+
+
+def describe_rig(context: LaunchContext, recording: Path) -> dict[str, Any]:
+    given = context.launch_configurations
+    if given["rig"]:
+        description = read_rig(Path(given["rig"]).expanduser())
+    else:
+        sensors = open_recording(recording).sensors
+        description = rig_for_sensors(sensors, with_whiskers=bool(given["whisker_calibration"]))
+    _launch.with_calibrations(context, description)
+    return description
+
+
+def bag_player(recording: Path, rig: Rig, rate: float, loop: bool) -> Action:
+    command = ["ros2", "bag", "play", str(recording), "--clock", "100", "--rate", str(rate)]
+    command += ["--delay", "1", "--disable-keyboard-controls", *(["--loop"] if loop else [])]
+    command += ["--topics", *rig.sensor_topics().values()]  # not the results that the bag may also hold
+    play = ExecuteProcess(cmd=command, output="screen", on_exit=Shutdown(reason="the bag has ended"))
+    return ExecuteProcess(
+        cmd=[sys.executable, "-m", "imu_kinematics.nodes._await", *rig.awaited_topics()],
+        name="await_listeners",
+        output="screen",
+        on_exit=lambda event, context: None if event.returncode or context.is_shutdown else [play],
+    )
+
+
+def start(context: LaunchContext) -> list[Action]:
+    recording = Path(context.launch_configurations["recording"]).expanduser().absolute()
+    description = describe_rig(context, recording)
+    rig = Rig.from_dict(description)
+    rate, loop = _launch.number(context, "rate"), _launch.is_on(context, "loop")
+    if rate is None or not rate > 0:
+        raise InputError("rate must be above 0")
+    if context.launch_configurations["player"] == "ros2_bag":
+        player = bag_player(recording, rig, rate, loop)
+    else:
+        spec = rig.player(recording=[str(recording)], rate=rate, loop=loop)
+        player = _launch.node(spec, on_exit=Shutdown(reason="the recording has ended"))
+    isolation = _launch.on_loopback() if _launch.is_on(context, "loopback") else []
+    return [*isolation, *_launch.estimators(context, description, use_sim_time=True), player]
+
+
+def generate_launch_description() -> LaunchDescription:
+    players = ["player_node", "ros2_bag"]
+    return LaunchDescription(
+        [
+            _launch.argument("recording", None, "A table or a bag."),
+            _launch.argument("rig", "", "A rig file. Without one, the rig follows the recording's sensors."),
+            *_launch.calibration_arguments(),
+            _launch.argument(
+                "player", players[0], "player_node plays any recording; ros2_bag is `ros2 bag play`.", players
+            ),
+            _launch.argument("rate", "1.0", "Speed, as a multiple of real time."),
+            _launch.switch("loop", False, "Start again at the end, instead of stopping."),
+            _launch.switch("loopback", True, "Keep DDS discovery on this machine."),
+            *_launch.running_arguments(rviz=False),
+            OpaqueFunction(function=start),
+        ]
+    )

@@ -1,0 +1,53 @@
+import re
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+NAME = "imu_kinematics"
+NODES = ("orientation", "arm", "whisker", "pose", "player", "rig")
+MESSAGES = ("sensor-msgs", "geometry-msgs", "diagnostic-msgs", "visualization-msgs", "std-srvs")
+HERE = Path(__file__).parent
+
+
+def files(folder: str, pattern: str) -> list[str]:
+    return sorted(f"{folder}/{path.name}" for path in (HERE / folder).glob(pattern))
+
+
+setup(
+    name=NAME,
+    version=re.findall(r'__version__ = "(.+)"', (HERE / NAME / "__init__.py").read_text("utf-8"))[0],
+    description="Orientation, arm angles and whisker contacts from wearable sensors, for ROS 2 and offline",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={NAME: ["py.typed"], f"{NAME}.report": ["*.css", "*.js", "*.html"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/launch", files("launch", "*.launch.py")),
+        (f"share/{NAME}/config", files("config", "*.*")),
+    ],
+    install_requires=[
+        "click>=8.0",
+        "filterpy>=1.4.5",
+        "matplotlib>=3.5",
+        "numpy>=1.21",
+        "pyyaml>=5.4",
+        "rosbags>=0.10.11",
+        "scipy>=1.8",
+        "tqdm>=4.57",
+    ],
+    extras_require={
+        "fast": ["numba"],
+        "ros": ["ros-rclpy[fastrtps]==7.1.6", *(f"ros-jazzy-{package}" for package in MESSAGES)],
+        "test": ["pytest", "hypothesis"],
+        "dev": ["mypy", "ruff", "types-PyYAML", "pandas", "vqf", "imufusion", "ahrs"],
+    },
+    entry_points={
+        "console_scripts": [
+            f"imu-kinematics = {NAME}.cli._main:main",
+            *(f"{node}_node = {NAME}.nodes._executables:{node}_node" for node in NODES),
+        ]
+    },
+    zip_safe=False,
+)
