@@ -102,8 +102,8 @@ def _at(event: Event) -> str:
 def _about_times(signal: SignalStatistics, first_ns: float, last_ns: float) -> Iterator[str]:
     gaps, total = signal.gaps
     if gaps:
-        longest = signal.longest_step
-        yield f"{_count(gaps, 'gap')}, {total:.3f} s in all; the longest is {longest.worst:.3f} s {_at(longest)}"
+        longest = f"{signal.longest_step.worst:.3f} s {_at(signal.longest_step)}"
+        yield f"{_count(gaps, 'gap')}, {total:.3f} s in all; the longest is {longest}"
     if signal.repeated.count:
         yield f"{_count(signal.repeated.count, 'repeated stamp')}, the first {_at(signal.repeated)}"
     for event, noun in ((signal.late, "late stamp"), (signal.rewound, "rewind")):
@@ -126,7 +126,8 @@ def _about_values(signal: SignalStatistics, sensor: _Sensor) -> Iterator[str]:
         problem = "not of unit length" if "quat" in name else "beyond any usual sensor's range"
         yield f"{_count(signal.impossible.count, 'reading')} {problem}, the worst {_at(signal.impossible)}"
     if signal.jumps.count:
-        yield f"{_count(signal.jumps.count, 'jump')} of up to {math.degrees(signal.jumps.worst):.0f}° {_at(signal.jumps)}"
+        angle = math.degrees(signal.jumps.worst)
+        yield f"{_count(signal.jumps.count, 'jump')} of up to {angle:.0f}° {_at(signal.jumps)}"
     is_imu = bool({"gyr", "acc", "quat"} & set(sensor))
     if not is_imu or name.startswith("base"):
         return

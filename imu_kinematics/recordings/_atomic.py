@@ -17,20 +17,22 @@ BAG_MARK = ("written_by", "imu_kinematics")
 
 def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     """Refuse an output path that cannot be written, or whose replacement would destroy something."""
+    if _is_stream(Path(path)):
+        return
     target = Path(os.path.realpath(path))
     if not target.parent.is_dir():
         raise InputError(f"cannot write {path}: the folder {Path(path).parent} does not exist")
     for source in (Path(os.path.realpath(item)) for item in inputs):
-        if source.is_dir() and source in target.parents and target.suffix in ("", ".yaml", ".mcap", ".db3"):
+        if source.is_dir() and source in target.parents and target.suffix not in (".csv", ".html"):
             raise InputError(f"the output {path} lies inside the input bag; choose another place")
         if target.exists() and source.exists() and (target.samefile(source) or target in source.parents):
             raise InputError(f"the output {path} would replace an input; choose another name")
-        if target.suffix == ".zstd" and target.parent == source:
-            raise InputError(f"the output {path} lies inside the input bag; choose another place")
     if target.is_dir() and not _is_replaceable(target):
-        raise InputError(
-            f"{path} is a folder with other contents than a bag written by imu-kinematics; choose another name"
-        )
+        raise InputError(f"{path} is a folder, and not just a bag that we wrote; choose another name")
+
+
+def _is_stream(path: Path) -> bool:
+    return path.exists() and not (path.is_file() or path.is_dir())
 
 
 def _is_replaceable(folder: Path) -> bool:
@@ -42,13 +44,13 @@ def _is_replaceable(folder: Path) -> bool:
         return False
     (storage,) = (entry for entry in entries if entry != metadata)
     text = metadata.read_text("utf-8", "replace")
-    return storage.is_file() and storage.name in text and ": ".join(BAG_MARK) in text
+    return storage.is_file() and storage.suffix == ".mcap" and ": ".join(BAG_MARK) in text
 
 
 @contextmanager
 def atomic_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
     """Yield a path that does not exist yet. The file or folder made there replaces `path` on success."""
-    if Path(path).is_char_device() or Path(path).is_fifo():
+    if _is_stream(Path(path)):
         with _passed_on(Path(path)) as draft:
             yield draft
         return

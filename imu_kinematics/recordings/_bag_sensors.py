@@ -29,10 +29,10 @@ def plan_sensors(found: Mapping[Channel, Collection[str]], note: Callable[[str],
     from the other: our own imu/data holds corrected rates, which must not be corrected again.
     """
     plan: Plan = {}
-    for channel in sorted(found, key=lambda channel: (_rawness(channel), channel)):
+    for channel in sorted(found, key=lambda channel: (_preference(channel), channel)):
         sensor, signals = _sensor_of(channel), found[channel]
         taken = [plan[sensor, signal] for signal in signals if (sensor, signal) in plan]
-        if any(_rawness(other) == _rawness(channel) for other in taken):
+        if any(_preference(other) == _preference(channel) for other in taken):
             sensor = channel[0].strip("/")
         for signal in signals:
             if signal == "quat" or (sensor, signal) not in plan:
@@ -43,8 +43,8 @@ def plan_sensors(found: Mapping[Channel, Collection[str]], note: Callable[[str],
     return plan
 
 
-def _rawness(channel: Channel) -> int:
-    """0 for raw, 1 for processed. A field is best taken after the driver's calibration, so there it is swapped."""
+def _preference(channel: Channel) -> int:
+    """0 for the topic to prefer: a raw Imu, but a field after its driver's calibration."""
     return int(("raw" in channel[0].rpartition("/")[2].lower()) != (channel[1] == IMU))
 
 

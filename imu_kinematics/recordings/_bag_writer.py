@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from types import TracebackType
+from typing import Final
 
 from rosbags.interfaces import (
     Connection,
@@ -18,7 +19,7 @@ from rosbags.typesys import Stores, get_typestore
 from ._atomic import BAG_MARK, PathLike
 
 # Version 9 holds QoS profiles as a list, which Humble cannot parse. Version 8 holds them as text.
-_METADATA_VERSION = 8
+_METADATA_VERSION: Final = 8
 _UNSET = QosTime(0, 0)
 _LATCHED = Qos(
     QosHistory.KEEP_LAST,

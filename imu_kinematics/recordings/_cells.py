@@ -68,7 +68,7 @@ class CellReader:
 
     def _stamp(self, cell: str, unit_ns: Decimal) -> int:
         text = self._plain(cell)
-        if math.isnan(float(text)):
+        if not math.isfinite(float(text)):
             raise ValueError("is no time, and every row needs one")
         if not abs(float(text)) * float(unit_ns) < MAX_STAMP_NS:
             raise ValueError("is too large for a time; give its unit, as in --unit t=ms")
@@ -83,9 +83,7 @@ class CellReader:
         if text.lower() in _MISSING:
             return "nan"
         other = "," if self._mark == "." else "."
-        if other in text:
-            if not _GROUPED[self._mark].match(text):
-                raise ValueError(f"is not a number in a file whose decimal mark is '{self._mark}'")
+        if _GROUPED[self._mark].match(text):
             if _AMBIGUOUS.match(text) and not self._stated:
                 raise ValueError("may hold a decimal mark or a thousands separator; settle it with --decimal")
             text = text.replace(other, "")

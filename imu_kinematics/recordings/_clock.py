@@ -49,7 +49,8 @@ class Clock:
         factor = unit_factor("t", self.unit)
         if factor is None:
             raise InputError(
-                f"{self._path}: the time unit {self.unit!r:.40} is not known; give s, ms, us or ns with --unit t=..."
+                f"{self._path}: the time unit {self.unit!r:.40} is not known; "
+                "give s, ms, us or ns with --unit t=..."
             )
         self._unit_ns = factor
 
@@ -61,7 +62,7 @@ class Clock:
                 f"{self._path} has no time column; name it with --column t=NAME, or give --rate "
                 f"(its other columns: {listing(layout.unused()) or 'none'})"
             )
-        first, *others = sorted(layout.times, key=lambda c: (c.meaning.rank, c.meaning.unit is None))
+        first, *others = sorted(layout.times, key=_preference)
         rivals = [column.name for column in others if column.meaning.rank == first.meaning.rank]
         if rivals and dialect.holds_readings:
             self._note(f"each sensor has its own clock; rows are timed by that of {first.meaning.sensor}")
@@ -83,8 +84,8 @@ class Clock:
         unit = by_step or by_date
         if unit is None or (self.column.is_ours and unit != by_date):
             raise InputError(
-                f"{self._path}: the time in column {self.column.name!r:.40} advances by {step:g} a row, which "
-                "leaves its unit open; give s, ms, us or ns with --unit t=..., or give --rate"
+                f"{self._path}: the time in column {self.column.name!r:.40} advances by {step:g} a row, "
+                "which leaves its unit open; give s, ms, us or ns with --unit t=..., or give --rate"
             )
         self._note(f"took {listing([self.column.name])} to be in {unit}, from its values (--unit t=...)")
         return unit
@@ -103,6 +104,10 @@ class Clock:
             wraps = (np.abs(steps + 1) < 0.1).astype(int) - (np.abs(steps - 1) < 0.1)
             stamps += (laps + np.cumsum(wraps)) * period
         return stamps
+
+
+def _preference(column: Column) -> tuple[int, bool, bool]:
+    return column.meaning.rank, column.meaning.unit is None, column.meaning.sensor not in ("", "upper_arm")
 
 
 def _unit_within(value: float, bounds_ns: tuple[float, float]) -> str | None:

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,7 +18,8 @@ MAX_LINES_ABOVE_HEADER = 200
 _CHUNK = 2**21
 _SPACES = " "
 _DELIMITERS = (",", ";", "\t", "|", _SPACES)
-_COMMENTS = ("#", "//", "%")
+_COMMENT = re.compile(r"\s*(//|%|#(?![A-Z/0]+[!?]|N/A))")  # but #DIV/0! is a spreadsheet's cell
+_MAX_LINES_IN_CELL = 50
 _NUMBER = re.compile(r"\s*[-+]?[.,]?\d[-+\d.,:eETZ/ ]*$")
 
 
@@ -37,7 +38,8 @@ class Cells:
 class CsvFile:
     """The header is the line above the data in which `count_known` finds the most columns.
 
-    A file that begins with its numbers has the header "1", "2", ...
+    A file that begins with its numbers has the header "1", "2", ... `units` is the line below the header,
+    if that holds words.
     """
 
     def __init__(self, path: Path, count_known: Callable[[list[str]], int], note: Callable[[str], None]):
@@ -57,12 +59,16 @@ class CsvFile:
             before = 0
             while text := stream.read(_CHUNK):
                 text += stream.readline(MAX_LINE + 1)
+                for _ in range(_MAX_LINES_IN_CELL * (text.count('"') % 2)):
+                    text += (line := stream.readline(MAX_LINE + 1))
+                    if line.count('"') % 2:
+                        break
                 self.progress = min(raw.tell() / size, 1.0)
                 # A power loss leaves zeros at the end of a file, and DOS an end-of-file mark.
                 lines = text.rstrip("\0\x1a").removesuffix("\n").split("\n")
                 if max(map(len, lines)) > MAX_LINE:
-                    line = before + 1 + [len(line) > MAX_LINE for line in lines].index(True)
-                    raise self.error(line, f"longer than the {MAX_LINE} characters allowed")
+                    number = before + 1 + [len(line) > MAX_LINE for line in lines].index(True)
+                    raise self.error(number, f"longer than the {MAX_LINE} characters allowed")
                 self._ends_whole = text.rstrip("\0\x1a").endswith("\n")
                 yield before, lines
                 before += len(lines)
@@ -70,11 +76,14 @@ class CsvFile:
     def _find_header(self, lines: list[str], count_known: Callable[[list[str]], int]) -> None:
         if not any(line.strip() for line in lines):
             raise InputError(f"{self.path} is empty")
-        first_data = next((n for n, line in enumerate(lines) if _is_data(line)), len(lines))
+        is_data = list(map(_is_data, lines))
+        first_data = is_data.index(True) if any(is_data) else len(lines)
+        # A title may have a few lines of dates and numbers, but not many in a row.
+        end = next((n for n in range(len(lines)) if all(is_data[n : n + 10])), len(lines))
         candidates = [
             (count_known(cells), -number, len(cells) * (delimiter != _SPACES), delimiter, cells)
-            for number, line in enumerate(lines[: first_data + 3])
-            if not _is_data(line)
+            for number, line in enumerate(lines[:end])
+            if not is_data[number]
             for delimiter in _DELIMITERS
             if delimiter in line and len(cells := _header_cells(line, delimiter)) <= MAX_COLUMNS
         ]
@@ -89,7 +98,9 @@ class CsvFile:
         while self.header and not self.header[-1]:
             self.header.pop()
         below = self._split(self._skip + 1, lines[self._skip]) if self._skip < len(lines) else []
-        self.line_below_header = [cell.strip() for cell in below]
+        is_words = bool(below) and not _COMMENT.match(lines[self._skip]) and _is_unit_line(below, self.header)
+        self.units = [cell.strip().strip("()[]-") for cell in below] if is_words else []
+        self._skip += is_words
 
     def _take_unknown_header(self, lines: list[str], first_data: int) -> None:
         """Go by shape alone, for columns that are given by number and for messages that list the names."""
@@ -102,9 +113,6 @@ class CsvFile:
         fitting = [cells for cells in above if len(cells) == width]
         self.header = fitting[-1] if fitting else [str(number + 1) for number in range(width)]
         self._skip = first_data
-
-    def skip_line_below_header(self) -> None:
-        self._skip += 1
 
     def blocks(self) -> Generator[Cells, None, None]:
         for before, lines in self._chunks():
@@ -120,7 +128,7 @@ class CsvFile:
     def _is_half_written(self, lines: list[str]) -> bool:
         """For a last line that has no line end: does it stop short of what the lines before it hold?"""
         *earlier, last = (_split(line, self.delimiter) for line in lines[-50:])
-        if not "".join(last).strip() or lines[-1].lstrip().startswith(_COMMENTS):
+        if not "".join(last).strip() or _COMMENT.match(lines[-1]):
             return False
         count = len(self.header)
         if len(last) != count:
@@ -149,9 +157,12 @@ class CsvFile:
         width = len(self.header)
         flat: list[str] = []
         numbers = []
-        for number, line in enumerate(lines, first):
-            if line.lstrip().startswith(_COMMENTS):
+        numbered = enumerate(lines, first)
+        for number, line in numbered:
+            if _COMMENT.match(line):
                 continue
+            if '"' in line:
+                line = self._with_rest_of_cell(number, line, numbered)
             row = self._split(number, line.lstrip("\ufeff"))
             if not "".join(row).strip() or [cell.strip() for cell in row[:width]] == self.header:
                 continue
@@ -160,6 +171,17 @@ class CsvFile:
             flat += row[:width]
             numbers.append(number)
         return Cells(flat, width, numbers)
+
+    def _with_rest_of_cell(self, number: int, line: str, following: Iterator[tuple[int, str]]) -> str:
+        """Join on the lines of a quoted cell that has line breaks in it."""
+        for _ in range(_MAX_LINES_IN_CELL):
+            if _split(line + self.delimiter + "end", self.delimiter)[-1] == "end":
+                return line
+            _, more = next(following, (0, None))
+            if more is None or (_is_data(more) and '"' not in more) or len(line + more) > MAX_LINE:
+                break
+            line += " " + more
+        raise self.error(number, "a quotation mark is not closed")
 
     def _hint(self, row: list[str]) -> str:
         if self.delimiter == "," and len(row) > 1.5 * len(self.header):
@@ -193,6 +215,12 @@ def _header_cells(line: str, delimiter: str) -> list[str]:
 def _is_data(line: str) -> bool:
     cells = [cell for cell in re.split(r'[,;|\s"]+', line) if cell]
     return len(cells) > 1 and 3 * sum(bool(_NUMBER.match(cell)) for cell in cells) >= 2 * len(cells)
+
+
+def _is_unit_line(cells: list[str], header: list[str]) -> bool:
+    words = {cell.strip() for cell in cells} - {"", "1"}
+    has_values = any(re.match(r"[-+−']?([.,]?\d|nan$|inf$)", word, re.IGNORECASE) for word in words)
+    return bool(words) and not has_values and len(cells) >= len(header) and not words <= set(header)
 
 
 def _shape(cell: str) -> str:

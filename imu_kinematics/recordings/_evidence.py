@@ -1,13 +1,14 @@
 """What the readings themselves say about their units and conventions."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from .._arrays import Array
 from ..geometry._quaternions import angle_between, quat_rotate
 from ..sensors._samples import GRAVITY, Samples
+from ._source import listing
 from ._units import UNITS
 
 # The widest range of common gyroscopes is 4000 deg/s, so a larger reading is not in rad/s.
@@ -83,10 +84,18 @@ def _slope(expected: Array, seen: Array) -> float:
 
 def doubts(samples: Samples) -> list[str]:
     """Signs that readings are not in SI units or do not follow our conventions."""
+    return _apply(samples, _doubt_times, _doubt_acceleration, _doubt_rates, _doubt_quaternions)
+
+
+def rate_doubts(samples: Samples) -> list[str]:
+    return _apply(samples, _doubt_rates)
+
+
+def _apply(samples: Samples, *checks: Callable[[Array, Mapping[str, Array]], str | None]) -> list[str]:
     return [
-        f"{sensor}: {doubt}" if sensor else doubt
+        f"{listing([sensor])}: {doubt}" if sensor else doubt
         for sensor, signals in samples.sensors.items()
-        for check in (_doubt_times, _doubt_acceleration, _doubt_rates, _doubt_quaternions)
+        for check in checks
         if (doubt := check(samples.t, signals))
     ]
 
@@ -112,14 +121,25 @@ def _doubt_rates(t: Array, signals: Mapping[str, Array]) -> str | None:
     if "gyr" not in signals:
         return None
     unit = rate_unit(t, signals)
-    if unit == "deg/s" or (unit is None and is_too_fast(signals["gyr"])):
+    if unit == "deg/s" or (unit is None and _is_too_fast(signals["gyr"])):
         return "gyr is far too large for rad/s: is it in deg/s (--unit gyr=deg/s)?"
     return None
 
 
-def is_too_fast(gyr: Array) -> bool:
+def _is_too_fast(gyr: Array) -> bool:
     """More readings beyond any gyroscope's range in rad/s than glitches would explain."""
     return int((np.abs(gyr) > MAX_RATE).any(axis=1).sum()) > max(len(gyr) // 50, 5)
+
+
+def could_be_radians(signals: Mapping[str, Array]) -> bool:
+    """Whether, read as rad/s, the rates stay in a limb's range and tilt no faster than gravity is seen to."""
+    gyr, length = signals["gyr"], magnitudes(signals["acc"])
+    rows = (length > 1e-100) & ~np.isnan(magnitudes(gyr))
+    if not rows.any() or np.quantile(magnitudes(gyr[rows]), 0.99) > 20:
+        return False
+    up = signals["acc"][rows] / length[rows, None]
+    is_level = np.linalg.norm(up.std(axis=0)) < 0.03
+    return not (is_level and np.median(magnitudes(np.cross(up, gyr[rows]))) > 0.15)
 
 
 def _doubt_quaternions(t: Array, signals: Mapping[str, Array]) -> str | None:
@@ -136,5 +156,5 @@ def _doubt_quaternions(t: Array, signals: Mapping[str, Array]) -> str | None:
     up = quat_rotate(signals["quat"][rows], signals["acc"][rows] / length[rows, None])[:, 2]
     tilt = math.degrees(math.acos(np.clip(np.median(up), -1, 1)))
     if tilt > 30:
-        return f"quat and acc disagree by {tilt:.0f}° on where up is: check quat's order and sense, and acc's sign"
+        return f"quat and acc disagree by {tilt:.0f}° on where up is: check their axes, order and signs"
     return None

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._arrays import Array
 from ..sensors._samples import Samples
-from ..sensors._stamps import MAX_LATENESS
 from ._messages import pack_messages
+from ._source import REWIND_NS
 from ._topics import Topic
 
 
@@ -27,7 +27,6 @@ def serialized_messages(
     """
     play_ns = offset_ns = 0
     last_stamps: dict[int, int] = {}
-    rewind_ns = round(MAX_LATENESS * 1e9)
     for block in blocks:
         messages: list[tuple[int, int, bytes]] = []
         for index, topic in enumerate(topics):
@@ -39,7 +38,7 @@ def serialized_messages(
         stamps = block.stamps_ns.tolist()
         for row, index, data in sorted(messages):
             stamp_ns = stamps[row]
-            if stamp_ns + offset_ns < 0 or stamp_ns < last_stamps.get(index, stamp_ns) - rewind_ns:
+            if stamp_ns + offset_ns < 0 or stamp_ns < last_stamps.get(index, stamp_ns) - REWIND_NS:
                 offset_ns = play_ns - stamp_ns
             last_stamps[index] = stamp_ns
             play_ns = max(play_ns, stamp_ns + offset_ns)

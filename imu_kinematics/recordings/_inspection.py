@@ -6,8 +6,8 @@ import numpy as np
 
 from .._arrays import Array
 from ..sensors._samples import GRAVITY
-from ..sensors._stamps import MAX_LATENESS
 from ._evidence import MAX_RATE, magnitudes
+from ._source import REWIND_NS
 
 # A step of this many usual steps is a gap. Host stamps jitter, so fewer would raise false alarms.
 _GAP_FACTOR = 2.5
@@ -90,8 +90,8 @@ class SignalStatistics:
         steps, starts = steps_ns / 1e9, stamps_ns[:-1]
         self.longest_step.add(steps > 0, starts, steps)
         self.repeated.add(steps == 0, starts)
-        self.late.add((steps < 0) & (steps >= -MAX_LATENESS), starts, -steps)
-        self.rewound.add(steps < -MAX_LATENESS, starts, -steps)
+        self.late.add((steps < 0) & (steps_ns >= -REWIND_NS), starts, -steps)
+        self.rewound.add(steps_ns < -REWIND_NS, starts, -steps)
         bins = np.searchsorted(_STEP_BINS_NS, steps_ns[steps >= 0])
         self._step_counts += np.bincount(bins, minlength=len(self._step_counts))
         self._step_sums += np.bincount(bins, steps[steps >= 0], len(self._step_sums))

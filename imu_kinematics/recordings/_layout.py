@@ -7,10 +7,10 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from .._errors import InputError
+from ..sensors._samples import SIGNAL_AXES
 from ._csv import CsvFile
 from ._names import AXES, OWN, Meaning, meaning_of, sensor_name, squeeze
 from ._source import listing
-from ._units import find_unit
 
 _MAPPED = -1
 _OWN_NAMES = [f"{signal}_{axis}" for signal, axes in AXES.items() for axis in axes]
@@ -73,7 +73,7 @@ class Layout:
             axes = [axis]
         else:
             raise InputError(
-                f"--column {key}: choose t, sensor, one of {', '.join(AXES)}, or one axis, as gyr_x"
+                f"--column {key}: choose from t, sensor, {', '.join(SIGNAL_AXES)}, or an axis, as gyr_x"
             )
         sources = names.split(",") if len(axes) > 1 else [names]
         if len(sources) != len(axes):
@@ -95,7 +95,7 @@ class Layout:
         if len(found) != 1:
             problem = "several columns" if found else "no column"
             raise InputError(
-                f"{self._path} has {problem} {source!r:.40}; give a name or number from: {listing(header, 30)}"
+                f"{self._path} has {problem} {source!r:.40}; give a name or number of: {listing(header, 30)}"
             )
         name = header[found[0]]
         known = meaning_of(name)
@@ -104,25 +104,10 @@ class Layout:
 
     def _with_unit_line(self, columns: list[Column]) -> list[Column]:
         """Take units from a line of their own below the header, if there is one."""
-        below = self.file.line_below_header
-        units = {
-            column.index: cell
-            for column in columns
-            if column.meaning.quantity != "sensor"
-            and (cell := "".join(below[column.index : column.index + 1]).strip("()[]"))
-        }
-        known = [
-            column
-            for column in columns
-            if units.get(column.index, "1") not in ("1", "-")
-            and find_unit(column.meaning.quantity, units[column.index])
-        ]
-        if not known or 2 * len(known) < sum(cell not in ("1", "-") for cell in units.values()):
-            return columns
-        self.file.skip_line_below_header()
+        units = dict(enumerate(self.file.units))
         return [
             replace(
-                column, meaning=replace(column.meaning, unit=units.get(column.index, column.meaning.unit))
+                column, meaning=replace(column.meaning, unit=units.get(column.index) or column.meaning.unit)
             )
             for column in columns
         ]

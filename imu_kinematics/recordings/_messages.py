@@ -72,7 +72,7 @@ def pack_messages(topic: Topic, stamps_ns: Array, signals: Mapping[str, Array]) 
         elif signal in ("base", "base_quat"):
             doubles[:, places] = [1, 0, 0, 0] if signal == "base_quat" else np.nan
         if topic.msgtype == IMU:
-            doubles[np.ix_(~has_reading, places)] = [1, 0, 0, 0] if signal == "quat" else 0
+            doubles[np.flatnonzero(~has_reading)[:, None], places] = [1, 0, 0, 0] if signal == "quat" else 0
             doubles[~has_reading, _IMU_COVARIANCE[signal]] = -1
     seconds, nanoseconds = np.divmod(stamps_ns, 10**9)
     if len(seconds) and not -(2**31) <= seconds.min() <= seconds.max() < 2**31:

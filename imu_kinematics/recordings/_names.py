@@ -95,7 +95,7 @@ def _lpms_arm_meaning(word: str, number: str, index: str) -> Meaning | None:
 
 
 def _prefixes(name: str) -> list[tuple[str, str]]:
-    """The ways to cut a name into sensor and rest. After other prefixes, as in ref_quat_w, it is no signal."""
+    """The ways to cut a name into sensor and rest. Other prefixes, as in ref_quat_w, make no signal."""
     name = name.removeprefix("field.")  # as `rostopic echo -p` writes
     cuts = [("", name), *((name[: dot.start()], name[dot.end() :]) for dot in re.finditer(r"\.", name))]
     known = re.match(

@@ -8,11 +8,12 @@ from pathlib import Path
 from .._errors import InputError
 from ..sensors._samples import SIGNAL_AXES, Samples
 from ._atomic import PathLike
-from ._evidence import doubts
+from ._evidence import doubts, rate_doubts
 from ._merge import merge_blocks
 from ._names import sensor_name
 from ._source import Options, Source, listing
 from ._table import TableSource
+from ._topics import sensor_order
 
 _BAG_MAGIC = (b"#ROSBAG", b"\x89MCAP", b"SQLite format 3", b"\x28\xb5\x2f\xfd")  # the last is Zstandard
 
@@ -29,17 +30,7 @@ class Recording:
         self._names = _name_sensors(sources, rename)
         self._notes: list[str] = []
         self._starts_ns: dict[Source, int] = {}
-        owners: dict[str, dict[str, Source]] = {}
-        for source, names in zip(sources, self._names):
-            for old, new in names.items():
-                for signal in source.sensors[old]:
-                    if signal in owners.setdefault(new, {}):
-                        raise InputError(
-                            f"two sensors are called '{new}', in {owners[new][signal].path} and {source.path}; "
-                            "give them different names with --rename"
-                        )
-                    owners[new][signal] = source
-        self.sensors = {name: tuple(s for s in SIGNAL_AXES if s in held) for name, held in owners.items()}
+        self.sensors = _gather_signals(sources, self._names)
 
     @property
     def notes(self) -> list[str]:
@@ -113,20 +104,42 @@ class Recording:
             held = {(names[old], s): v for old, signals in block.sensors.items() for s, v in signals.items()}
             sensors = {
                 name: {signal: held[name, signal] for signal in self.sensors[name] if (name, signal) in held}
-                for name in names.values()
+                for name in self.sensors
+                if name in names.values()
             }
+            renamed = Samples(block.stamps_ns, sensors)
+            # Rates show their unit only in motion, which may begin at any time.
+            for doubt in doubts(renamed) if number == 0 else rate_doubts(renamed):
+                source.note(doubt)
             if number == 0:
-                self._examine(source, Samples(block.stamps_ns, sensors))
-            yield Samples(block.stamps_ns, sensors)
+                self._compare_starts(source, renamed)
+            yield renamed
         source.progress = 1.0
 
-    def _examine(self, source: Source, head: Samples) -> None:
-        for doubt in doubts(head):
-            source.note(doubt)
+    def _compare_starts(self, source: Source, head: Samples) -> None:
         self._starts_ns[source] = int(head.stamps_ns[0])
         apart = (max(self._starts_ns.values()) - min(self._starts_ns.values())) / 1e9
         if len(self._starts_ns) == len(self._sources) and apart > 1:
             self._notes = [f"the files start up to {apart:.6g} s apart; they are taken to share one clock"]
+
+
+def _gather_signals(
+    sources: Sequence[Source], names: Sequence[Mapping[str, str]]
+) -> dict[str, tuple[str, ...]]:
+    """Parts of the same name, such as a file of rates and a file of accelerations, form one sensor."""
+    owners: dict[str, dict[str, Source]] = {}
+    for source, own_names in zip(sources, names):
+        for old, new in own_names.items():
+            for signal in source.sensors[old]:
+                if other := owners.setdefault(new, {}).get(signal):
+                    where = " and ".join(dict.fromkeys([str(other.path), str(source.path)]))
+                    raise InputError(
+                        f"two sensors in {where} are called '{new}'; tell them apart with --rename"
+                    )
+                owners[new][signal] = source
+    return {
+        name: tuple(s for s in SIGNAL_AXES if s in owners[name]) for name in sorted(owners, key=sensor_order)
+    }
 
 
 def _name_sensors(sources: Sequence[Source], rename: Mapping[str, str]) -> list[dict[str, str]]:
@@ -148,7 +161,9 @@ def _name_sensors(sources: Sequence[Source], rename: Mapping[str, str]) -> list[
     ]
     for wanted, new in rename.items():
         found = [entry for entry in known_as if wanted in entry[2]] or [
-            entry for entry in known_as if wanted and entry[2][0].casefold().startswith(wanted.casefold())
+            entry
+            for entry in known_as
+            if wanted and not entry[1] and entry[2][0].casefold().startswith(wanted.casefold())
         ]
         if len(found) != 1:
             raise InputError(

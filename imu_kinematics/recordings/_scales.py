@@ -8,7 +8,7 @@ from .._arrays import Array
 from .._errors import InputError
 from ..sensors._samples import Samples
 from ._dialects import Dialect
-from ._evidence import acceleration_unit, field_unit, is_too_fast, rate_unit, typical_magnitude
+from ._evidence import acceleration_unit, could_be_radians, field_unit, rate_unit, typical_magnitude
 from ._layout import Column, Layout
 from ._names import DOUBTFUL
 from ._units import UNITS, si_unit, unit_factor
@@ -85,7 +85,7 @@ def _unit_by_readings(signal: str, t: Array, signals: Mapping[str, Array]) -> tu
     if signal == "gyr":
         if unit := rate_unit(t, signals):
             return unit, "as that matches how the sensor turns"
-        if "acc" in signals and acceleration_unit(signals["acc"]) == "m/s2" and not is_too_fast(values):
+        if "acc" in signals and acceleration_unit(signals["acc"]) == "m/s2" and could_be_radians(signals):
             return "rad/s", "only because acc is in SI units too"
         return None, "the motion does not show it"
     return "m", "as in our own table"

@@ -6,6 +6,9 @@ from pathlib import Path
 
 from ..sensors._samples import Samples
 
+# The estimators' MAX_LATENESS, whose module is slow to import: a stamp further back starts a new run.
+REWIND_NS = 500_000_000
+
 
 @dataclass(frozen=True)
 class Options:

@@ -1,6 +1,7 @@
 """The messages in a bag's files: ROS 1, MCAP or sqlite3; whole, split, compressed or cut short."""
 
 import io
+import os
 import re
 import shutil
 import sqlite3
@@ -98,10 +99,10 @@ class Storage:
             self._note_damage(file)
 
     def _database(self, file: Path) -> Path:
-        """The file, or a private copy where it is compressed or sqlite must first replay its journal."""
+        """The file, or a private copy where it must be unpacked or trimmed, or its journal replayed."""
         journals = [file.with_name(file.name + suffix) for suffix in ("-wal", "-journal")]
         journals = [journal for journal in journals if journal.is_file() and journal.stat().st_size]
-        if not journals and not _is_compressed(file):
+        if not journals and not _is_compressed(file) and not _part_of_page(file):
             return file
         if file not in self._copies:
             folder = tempfile.mkdtemp(prefix="imu-kinematics-")
@@ -109,7 +110,10 @@ class Storage:
             for part in (file, *journals):
                 with part.open("rb") as source, Path(folder, part.name).open("wb") as copy:
                     shutil.copyfileobj(decompressing(source) if _is_compressed(part) else source, copy)
-            self._copies[file] = Path(folder, file.name)
+            self._copies[file] = database = Path(folder, file.name)
+            if surplus := _part_of_page(database):  # sqlite would read the missing rest as zeros
+                os.truncate(database, database.stat().st_size - surplus)
+                self._note_damage(file)
         return self._copies[file]
 
     def _ros1(self, file: Path, wants: Wants) -> Iterator[Message]:
@@ -122,7 +126,8 @@ class Storage:
                     yield (connection.topic, connection.msgtype), recorded_ns, bytes(data)
         except Exception as error:  # damage surfaces in rosbags as errors of many types
             raise InputError(
-                f"{file} is a damaged or unfinished ROS 1 bag ({str(error)!r:.100}); `rosbag reindex` may mend it"
+                f"{file} is a damaged or unfinished ROS 1 bag ({str(error)!r:.100}); "
+                "`rosbag reindex` may mend it"
             ) from None
 
 
@@ -140,6 +145,13 @@ def _storage_files(folder: Path) -> list[Path]:
 def _is_compressed(file: Path) -> bool:
     with file.open("rb") as stream:
         return stream.read(4) == ZSTD_MAGIC
+
+
+def _part_of_page(database: Path) -> int:
+    """The number of bytes after the last whole page."""
+    with database.open("rb") as stream:
+        page_size = int.from_bytes(stream.read(18)[16:], "big")
+    return database.stat().st_size % (page_size if page_size >= 512 else 65536)
 
 
 def _kind(file: Path) -> str | None:

@@ -56,7 +56,7 @@ class TableSource(Source):
     def _first_block(self) -> Cells:
         if not self._columns:
             raise InputError(
-                f"{self.path} has no column that is known as a signal, such as gyr_x; map them with --column, "
+                f"{self.path} has no column that is known as a signal, such as gyr_x; map them "
                 f"as in --column gyr=A,B,C (its columns: {listing(self._layout.file.header, 12)})"
             )
         with closing(self._layout.file.blocks()) as blocks:

@@ -38,9 +38,8 @@ def detect_encoding(path: Path, start: bytes) -> str:
         return "utf-16-be"
     if 0 in start[:200].rstrip(b"\0"):
         raise InputError(f"{path} is not a text file")
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        # Digits are the same in every code page. The signs in units are not, and they tell which it is.
-        return max(_CODE_PAGES, key=lambda page: sum(map(start.decode(page, "replace").count, "µ°²")))
-    return "utf-8"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(start)
+    if 2 * text.count("\ufffd") <= sum(sign > "\x7f" for sign in text):  # a stray byte is no code page
+        return "utf-8"
+    # Digits are the same in every code page. The signs in units are not, and they tell which it is.
+    return max(_CODE_PAGES, key=lambda page: sum(map(start.decode(page, "replace").count, "µ°²")))

@@ -58,11 +58,15 @@ def sensor_topics(sensor: str, signals: Collection[str]) -> list[Topic]:
     ]
 
 
+def sensor_order(sensor: str) -> tuple[int, str]:
+    """A sort key. The forearm comes last, since its sample yields the arm's estimate."""
+    return {"torso": 1, "upper_arm": 2, "forearm": 3}.get(sensor, 0), sensor
+
+
 def recording_topics(sensors: Mapping[str, Collection[str]]) -> list[Topic]:
-    """All sensors' topics in sending order: the forearm last, since its sample yields the arm's estimate."""
-    rank = {"torso": 1, "upper_arm": 2, "forearm": 3}
+    """All sensors' topics in sending order."""
     topics: dict[str, Topic] = {}
-    for sensor in sorted(sensors, key=lambda name: rank.get(name, 0)):
+    for sensor in sorted(sensors, key=sensor_order):
         for topic in sensor_topics(sensor, sensors[sensor]):
             if topics.setdefault(topic.name, topic) is not topic:
                 raise InputError(

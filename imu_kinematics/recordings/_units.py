@@ -22,7 +22,7 @@ UNITS: dict[str, dict[str, float]] = {
 }
 
 _SPELLINGS = (
-    (r"[\s^*·._]|\(|\)", ""),
+    (r"[\s^*·._()]", ""),
     ("μ|micro", "u"),
     ("milli", "m"),
     ("nano", "n"),
@@ -32,7 +32,7 @@ _SPELLINGS = (
     ("radians?", "rad"),
     ("met(er|re)s?", "m"),
     ("teslas?", "t"),
-    ("gauss|gs$", "g"),
+    ("gauss|^gs$", "g"),
     ("per", "/"),
     ("/?s[-−]1$", "/s"),
     ("/?s[-−]2$|/s/s$|/ss$|ps2$|(?<=^m)s2$|(?<=^m)ss$", "/s2"),

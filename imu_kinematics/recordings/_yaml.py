@@ -108,10 +108,11 @@ def _check_size(text: str) -> None:
             values += MAX_VALUES if contains_itself else anchored.get(event.anchor, 1)
         elif isinstance(event, yaml.ScalarEvent):
             values += 1
+        line = event.start_mark.line + 1 if event.start_mark else 1
         if len(opened) > MAX_DEPTH:
-            raise InputError(f"line {event.start_mark.line + 1}: nested deeper than {MAX_DEPTH} levels")
+            raise InputError(f"line {line}: nested deeper than {MAX_DEPTH} levels")
         if values > MAX_VALUES:
-            raise InputError(f"line {event.start_mark.line + 1}: more than {MAX_VALUES} values")
+            raise InputError(f"line {line}: more than {MAX_VALUES} values")
 
 
 def load_calibration(path: PathLike, cls: type[_Kind]) -> _Kind:
