@@ -58,7 +58,7 @@ def _as_faces(ctx: click.Context, option: click.Parameter, text: str | None) -> 
     "--up",
     metavar="AXES",
     callback=_as_faces,
-    help="The axis that points exactly up in each still pose, in order: +z,-z,+x,-x,+y,-y. For a sensor in a square jig.",
+    help="For a sensor in a square jig: the axis that points up in each still pose, as in +z,-z,+x,-x,+y,-y.",
 )
 def accel(recording: Recording, sensor: str | None, output: Path, up: list[Array] | None) -> None:
     """Bias and sensitivity. Rest the sensor on its six faces and in some tilted poses, two seconds each."""

@@ -10,12 +10,16 @@ from ..sensors import ImuCalibration, Samples
 from ._common import output_option, print_notes, recording_input, track
 
 _PROBLEMS = {
-    "unusable": "samples were dropped as incomplete or out of range",
-    "out_of_order": "samples were dropped because their time did not advance",
-    "gaps": "gaps were not integrated across; pos_sigma grows at each",
-    "rewinds": "times the clock went back, and the position began again at zero",
-    "restarts": "rests contradicted the velocity; pos_sigma grows at each",
+    "unusable": "samples dropped as incomplete or out of range",
+    "out_of_order": "samples dropped because their time did not advance",
+    "gaps": "gaps that were not integrated across",
+    "rewinds": "times the clock went back and the position began again at zero",
+    "restarts": "rests that contradicted the velocity",
 }
+_NO_REST = (
+    "no rest was found, so nothing checks the drift; "
+    "if the sensor did rest, see `info` for its units and `calibrate gyro` for its bias"
+)
 
 
 @click.command()
@@ -59,10 +63,6 @@ def trajectory(
         }
 
     overview = track(recording, output, step, label="trajectory", other_inputs=[calibration])
-    print_notes(f"{count} {_PROBLEMS[name]}" for name, count in reckoner.counts.items() if count)
+    print_notes(f"{_PROBLEMS[kind]}: {count}" for kind, count in reckoner.counts.items() if count)
     if not overview.nonzero["rest"]:
-        print_notes(
-            [
-                "no rest was found, so nothing checks the drift; if the sensor did rest, see `info` for its units and `calibrate gyro` for its bias"
-            ]
-        )
+        print_notes([_NO_REST])

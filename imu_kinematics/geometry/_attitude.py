@@ -85,7 +85,7 @@ def _directions(name: str, vectors: Array) -> Array:
 
 
 def _per_pair(name: str, values: ArrayLike, count: int) -> Array:
-    array = as_floats(name, [values] * count if np.ndim(values) == 0 else values, count)
+    array = as_floats(name, np.full(count, values) if np.ndim(values) == 0 else values, count)
     if not (np.isfinite(array) & (array >= 0)).all():
         raise InputError(f"{name} must be finite and not negative")
     return array

@@ -24,11 +24,11 @@ _MAX_JITTER = 0.25
 def integrate_rates(
     t: ArrayLike, gyr: ArrayLike, *, initial: ArrayLike = (1.0, 0.0, 0.0, 0.0), method: str = "coning"
 ) -> Array:
-    """q_world_sensor (n, 4) from body rates (n, 3) in rad/s, each the rate at its time, starting at `initial`.
+    """q_world_sensor (n, 4), starting at `initial`, from the body rates (n, 3) in rad/s at times `t`.
 
     "coning" is the exponential map with a coning correction, on rates interpolated by polynomials; it takes
-    any spacing, bridges any gap and looks three samples ahead. "classical" is band-limited tenfold upsampling,
-    backward Euler and re-orthogonalisation; it needs even spacing and looks ten samples ahead.
+    any spacing, bridges any gap and looks a few samples ahead. "classical" is band-limited tenfold
+    upsampling, backward Euler and re-orthogonalisation; it needs even spacing and looks ten samples ahead.
     """
     times = as_floats("t", t, None)
     rates = as_floats("gyr", gyr, len(times), 3)

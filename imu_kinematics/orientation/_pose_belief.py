@@ -54,9 +54,9 @@ class Drift:
         self._per_second = position_noise**2 * self._travel + rotation_noise**2 * self._turn
         self.position_noise = position_noise
 
-    def half(self, start: SourcePose, end: SourcePose) -> Array:
+    def half(self, start: SourcePose, end: SourcePose, boost: float) -> Array:
         """Half the covariance gained between two poses."""
-        noise = self._per_second * (0.5 * min(end.t - start.t, _LONGEST_DRIFT))
+        noise = self._per_second * (0.5 * boost * min(end.t - start.t, _LONGEST_DRIFT))
         if end.lost_travel > start.lost_travel or end.lost_turn > start.lost_turn:
             noise += 0.5 * (end.lost_travel - start.lost_travel) * self._travel
             noise += 0.5 * (end.lost_turn - start.lost_turn) * self._turn
@@ -105,15 +105,15 @@ def move_rigidly(
     return add(origin, reach), normalize(multiply(turn, quat)), add(origin, step)
 
 
-def predict(belief: Belief, source: SourcePose, drift: Drift) -> Belief:
-    """Rigid motions compose, so one step spans any number of the source's samples."""
+def predict(belief: Belief, source: SourcePose, drift: Drift, boost: float = 1.0) -> Belief:
+    """Rigid motions compose, so one step spans any number of samples. `boost` scales the noise."""
     before, frame = belief.source, belief.q_fix_source
     jacobian = _IDENTITY.copy()
     step = subtract(source.position, before.position)
     position, quat, origin = move_rigidly(
         belief.position, belief.quat, belief.origin, frame, step, before.quat, source.quat, jacobian
     )
-    noise = drift.half(before, source)
+    noise = drift.half(before, source, boost)
     covariance = jacobian.dot(belief.covariance + noise).dot(jacobian.T) + noise
     return Belief(source, position, quat, origin, frame, covariance)
 

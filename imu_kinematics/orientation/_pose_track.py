@@ -17,6 +17,9 @@ USED, REJECTED, UNUSABLE, RESTARTED = "fixes_used", "fixes_rejected", "fixes_unu
 
 # Rejected fixes that agree with each other take over once there are this many, over this time.
 _TAKEOVER_FIXES, _TAKEOVER_TIME = 3, 0.5
+# If they agree only with more process noise, raised in these steps, the source is worse than was said.
+_BOOST_STEP, _MAX_BOOST, _BOOSTED_TAKEOVER_TIME = 10.0, 1e3, 0.9
+_BOOST_GAIN = 0.15
 _ANY_TURN = 1.3  # rad; the σ per axis of a random rotation
 _LINEAR_TURN = 0.2  # rad; below this σ the EKF can refine a turn
 _LONGEST_LEG, _MAX_LEGS = 5.0, 32
@@ -37,6 +40,7 @@ class _FrameSearch(NamedTuple):
 class Hypothesis(NamedTuple):
     belief: Belief
     search: _FrameSearch | None = None
+    boost: float = 1.0
 
     def widened(self) -> Belief:
         """The belief, with what an unknown turn between the frames adds to its covariance."""
@@ -111,10 +115,13 @@ class Tracker:
         if track.rival and backed:
             rival = _Rival(backed, track.rival.first_fix, track.rival.fixes + 1)
         elif fresh := self._start(belief.source, fix, belief):
-            rival = _Rival(fresh, fix, 1)
+            boost = _BOOST_STEP * track.rival.hypothesis.boost if track.rival else track.leader.boost
+            first_fix = track.rival.first_fix if track.rival else fix
+            rival = _Rival(fresh._replace(boost=min(boost, _MAX_BOOST)), first_fix, 1)
         else:
             return track, UNUSABLE
-        if rival.fixes >= _TAKEOVER_FIXES and fix.t - rival.first_fix.t >= _TAKEOVER_TIME:
+        patience = _BOOSTED_TAKEOVER_TIME if rival.hypothesis.boost > track.leader.boost else _TAKEOVER_TIME
+        if rival.fixes >= _TAKEOVER_FIXES and fix.t - rival.first_fix.t >= patience:
             return Track(rival.hypothesis), RESTARTED
         rejections, dissent = track.rejections + 1, None
         if rejections >= _TAKEOVER_FIXES:
@@ -124,7 +131,8 @@ class Tracker:
         return Track(track.leader, rival, rejections, dissent), REJECTED
 
     def _moved(self, hypothesis: Hypothesis, source: SourcePose) -> Hypothesis:
-        return Hypothesis(predict(hypothesis.belief, source, self._drift), hypothesis.search)
+        belief, search, boost = hypothesis
+        return Hypothesis(predict(belief, source, self._drift, boost), search, boost)
 
     def _start(self, source: SourcePose, fix: Fix, hint: Belief | None) -> Hypothesis | None:
         """What one fix says by itself. `hint` supplies what it leaves open."""
@@ -135,7 +143,7 @@ class Tracker:
         if isinstance(fix, ModelFix):
             rough = start_belief(source, position, quat, _ROUGH_POSE, shared)
             innovation, jacobian = fix.compare(rough)
-            if not (np.abs(innovation).max() < 1e12 and np.abs(jacobian).max() < 1e12):
+            if not _is_sane(innovation, jacobian):
                 return None
             return Hypothesis(correct(rough, innovation, jacobian, fix.noise)[0])
         covariance = _ROUGH_POSE.copy() if shared else np.zeros((6, 6))
@@ -149,19 +157,27 @@ class Tracker:
         """None if the gate rejects the fix."""
         search, prior = hypothesis.search, hypothesis.widened()
         innovation, jacobian = fix.compare(prior)
-        if not (np.abs(innovation).max() < 1e12 and np.abs(jacobian).max() < 1e12):
+        if not _is_sane(innovation, jacobian):
             return None
-        belief, distance = correct(prior, innovation, jacobian, fix.noise)
+        noise = fix.noise
+        if search and isinstance(fix, ModelFix):  # the attitude is too uncertain to be corrected linearly
+            noise = noise + jacobian[:, 3:] @ prior.covariance[3:6, 3:6] @ jacobian[:, 3:].T
+            jacobian[:, 3:] = 0.0
+        belief, distance = correct(prior, innovation, jacobian, noise)
         if not distance <= self._limit(len(innovation)):
             return None
+        boost = hypothesis.boost
+        if boost > 1.0:  # towards the level at which the innovations have their expected size
+            boost = min(max(boost * (1 + _BOOST_GAIN * (distance / len(innovation) - 1)), 1.0), _MAX_BOOST)
         if search is None:
-            return Hypothesis(belief)
+            return Hypothesis(belief, None, boost)
         if isinstance(fix, PoseFix):
             return self._start(belief.source, fix, None)
-        if isinstance(fix, ModelFix):  # too little is known of the attitude to linearise it
-            return hypothesis
         belief.covariance[3:6, 3:6] -= search.doubt
-        return self._searched(belief, search._replace(last_fixed=belief.source.position), fix)
+        search = search._replace(last_fixed=belief.source.position)
+        if isinstance(fix, ModelFix):
+            return Hypothesis(belief, search, boost)
+        return self._searched(belief, search, fix)._replace(boost=boost)
 
     def _searched(self, belief: Belief, search: _FrameSearch, fix: PointFix) -> Hypothesis:
         """End the current leg if it is long enough to show a direction, and fit the turn to the legs."""
@@ -188,6 +204,10 @@ class Tracker:
         covariance[:3, :3], covariance[3:, 3:] = belief.covariance[:3, :3], doubt if found else 0.0
         belief = start_belief(source, belief.position, multiply(q_fix_source, source.quat), covariance, False)
         return Hypothesis(belief, None if found else search._replace(doubt=doubt, legs=legs))
+
+
+def _is_sane(innovation: Array, jacobian: Array) -> bool:
+    return bool(np.abs(innovation).max() < 1e12 and np.abs(jacobian).max() < 1e12)
 
 
 def _fit_turn(

@@ -38,9 +38,9 @@ class Trajectory:
 class DeadReckoner:
     """Integrates an IMU from the place where it starts, z up, and stops the drift at every rest.
 
-    A rest is `rest_time` seconds in which the rate stays below `rest_rate` (rad/s) and the acceleration within
-    `rest_acc` (m/s²) of its mean. A field in the first second points y to magnetic north; later ones are not
-    used. Without one, the heading starts at zero yaw.
+    A rest is `rest_time` seconds in which the rate stays below `rest_rate` (rad/s) and the acceleration
+    within `rest_acc` (m/s²) of its mean. A field in the first second points y to magnetic north; later ones
+    are not used. Without one, the heading starts at zero yaw.
     """
 
     def __init__(self, *, rest_time: float = 0.4, rest_rate: float = 0.05, rest_acc: float = 0.15) -> None:
@@ -77,9 +77,9 @@ class DeadReckoner:
                 position, velocity, quat, _ = self._pose
                 out[row] = (*position, *velocity, *quat, *self._sigmas, self._keeper.resting, self._heading)
         north = quat_from_rotvec(out[:, 13:] * [0.0, 0.0, 1.0])
-        position, velocity = quat_rotate(north, out[:, :3]), quat_rotate(north, out[:, 3:6])
+        positions, velocities = quat_rotate(north, out[:, :3]), quat_rotate(north, out[:, 3:6])
         return Trajectory(
-            position, velocity, quat_multiply(north, out[:, 6:10]), out[:, 10], out[:, 11], out[:, 12] == 1
+            positions, velocities, quat_multiply(north, out[:, 6:10]), out[:, 10], out[:, 11], out[:, 12] == 1
         )
 
     def _screen(self, t: Array, gyr: Array, acc: Array) -> tuple[list[int], list[int]]:

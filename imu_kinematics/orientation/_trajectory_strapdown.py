@@ -38,12 +38,14 @@ _ACC_NOISE, _GYR_NOISE = 0.004, 3e-4
 _ACC_BIAS_WALK, _GYR_BIAS_WALK = 1e-3, 5e-5
 _ACC_BIAS_SIGMA, _GYR_BIAS_SIGMA = 0.05, 0.02
 # Scale and axis errors, as noise densities in proportion to the acceleration and the rate.
-_ACC_SCALE_NOISE, _GYR_SCALE_NOISE = 0.005, 0.004
+_ACC_SCALE_NOISE, _GYR_SCALE_NOISE = 0.005, 0.005
 # What is assumed of a sensor that has not been seen to rest.
 _UNSEEN_SPEED, _UNSEEN_TILT, _UNSEEN_RATE = 1.0, 0.3, 1.0
-# How still a resting sensor is over one epoch, and the 99.99 % point of χ² with three degrees of freedom.
-_REST_SPEED, _REST_RATE = 0.01, 0.005
-_GATE = 21.1
+# How still a resting sensor is at best. One that sways, as in a hand, does so on a lever of this length.
+_REST_RATE, _REST_SPEED, _REST_ACC = 0.001, 0.004, 0.03
+_SWAY_LEVER = 0.3
+_GATE = 16.3  # the 99.9 % point of χ² with three degrees of freedom
+OVERRULING_STILLNESS = 2.0  # s after which a rest is believed whatever the velocity
 
 
 class Sample(NamedTuple):
@@ -92,7 +94,9 @@ def moved(
 
 
 def start_state(acc: Vector) -> State:
-    variances = np.repeat([0.0, _UNSEEN_SPEED, _UNSEEN_TILT, _GYR_BIAS_SIGMA, _ACC_BIAS_SIGMA], 3) ** 2
+    # A reading that is too long or short for gravity shows a sensor with larger errors than usual.
+    acc_bias_sigma = math.hypot(_ACC_BIAS_SIGMA, min(abs(norm(acc) - GRAVITY), 1.0))
+    variances = np.repeat([0.0, _UNSEEN_SPEED, _UNSEEN_TILT, _GYR_BIAS_SIGMA, acc_bias_sigma], 3) ** 2
     variances[_HEADING] = 0.0  # the start defines the heading
     pitch, roll = math.atan2(-acc[0], math.hypot(acc[1], acc[2])), math.atan2(acc[1], acc[2])
     quat = multiply(from_rotvec((0.0, pitch, 0.0)), from_rotvec((roll, 0.0, 0.0)))
@@ -109,10 +113,18 @@ def resumed_state(state: State, acc: Vector, unseen: float) -> State:
     return State((position, ZERO, _levelled(quat, acc), acc), state.gyr_bias, state.acc_bias, covariance)
 
 
-def lost_state(state: State, epoch: Epoch, adrift: float) -> State:
-    """A long stillness contradicts the velocity, whose error has had `adrift` seconds to move the position."""
-    resumed = resumed_state(state, epoch.mean_acc, 0.0)
-    resumed.covariance[_POSITION, _POSITION] += (0.5 * adrift * norm(state.pose[1])) ** 2 / 3 * np.eye(3)
+def lost_state(state: State, epoch: Epoch) -> State:
+    """A long stillness contradicts the velocity, so the errors were larger than modelled.
+
+    Position loses the drift that such a velocity error implies, and takes all of that change as its doubt.
+    """
+    position, velocity, quat, acc = state.pose
+    weighted = np.linalg.solve(state.covariance[_VELOCITY, _VELOCITY] + _REST_SPEED**2 * np.eye(3), velocity)
+    x, y, z = (state.covariance[_POSITION, _VELOCITY] @ weighted).tolist()
+    mended = state._replace(pose=(subtract(position, (x, y, z)), velocity, quat, acc))
+    resumed = resumed_state(mended, epoch.mean_acc, 0.0)
+    doubt = (math.hypot(x, y, z) + norm(velocity) * OVERRULING_STILLNESS) ** 2
+    resumed.covariance[_POSITION, _POSITION] += doubt / 3 * np.eye(3)
     return resumed
 
 
@@ -146,13 +158,30 @@ def propagated(state: State, epoch: Epoch, pose: Pose) -> State:
     return state._replace(pose=pose, covariance=transition @ state.covariance @ transition.T + np.diag(noise))
 
 
-def rested(state: State, epoch: Epoch) -> State | None:
-    """The state given that the sensor rested, or None if its velocity says otherwise."""
-    stopped = _observed(state, _VELOCITY, scale(state.pose[1], -1.0), _REST_SPEED)
+def rested(state: State, epoch: Epoch, sway: float) -> State | None:
+    """The state given a rest whose rate has a σ of `sway`, or None if the sensor moves or accelerates."""
+    if _accelerates(state, epoch, _REST_ACC + sway):
+        return None
+    stopped = _observed(state, _VELOCITY, scale(state.pose[1], -1.0), _REST_SPEED + _SWAY_LEVER * sway)
     if stopped is None:
         return None
     # A sensor may turn slowly on the spot, and then the rate is no measure of the bias.
-    return _observed(stopped, _GYR_BIAS, subtract(epoch.mean_gyr, stopped.gyr_bias), _REST_RATE) or stopped
+    return (
+        _observed(stopped, _GYR_BIAS, subtract(epoch.mean_gyr, stopped.gyr_bias), _REST_RATE + sway)
+        or stopped
+    )
+
+
+def _accelerates(state: State, epoch: Epoch, sigma: float) -> bool:
+    quat = state.pose[2]
+    acceleration = subtract(rotate(quat, subtract(epoch.mean_acc, state.acc_bias)), (0.0, 0.0, GRAVITY))
+    if dot(acceleration, acceleration) <= _GATE * sigma**2:
+        return False
+    jacobian = np.zeros((3, 15))
+    jacobian[0, 7], jacobian[1, 6] = GRAVITY, -GRAVITY
+    jacobian[:, _ACC_BIAS] = -np.array([rotate(quat, axis) for axis in _AXES]).T
+    covariance = jacobian @ state.covariance @ jacobian.T + sigma**2 * np.eye(3)
+    return bool(np.linalg.solve(covariance, acceleration) @ acceleration > _GATE)
 
 
 def _observed(state: State, block: slice, innovation: Vector, sigma: float) -> State | None:

@@ -58,7 +58,7 @@ def calibrate_gyro(
 
 
 def _turns(t: Array, vectors: Array) -> bool:
-    """Whether a vector that is fixed in the world moves steadily in the sensor, by more than its noise explains."""
+    """Whether a vector fixed in the world moves steadily in the sensor, by more than noise explains."""
     rows = has_reading(vectors)
     t, vectors = t[rows], vectors[rows]
     if len(t) < _PARTS or not t[-1] > t[0]:

@@ -171,7 +171,7 @@ def _choose(by_lengths: _Candidate | None, by_turns: _Candidate | None, readings
             "away from iron and motors"
         )
     thin = "xyz"[np.abs(axes[:, 0]).argmax()]
-    first, second = "xyz".replace(thin, "")
+    first, second = (axis for axis in "xyz" if axis != thin)
     raise InputError(
         f"too little coverage, least along the sensor's {thin} axis: turn it fully about its {first} and "
         f"{second} axes, so that {thin} points up, down and to every side"

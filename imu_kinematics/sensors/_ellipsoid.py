@@ -26,7 +26,7 @@ class Ellipsoid(NamedTuple):
         return (readings - self.offset) @ np.linalg.inv(self.matrix).T
 
     def uncertainty(self) -> float:
-        """The σ of a corrected unit vector, in the direction where it is largest. A common gain is no error."""
+        """The σ of a corrected unit vector where it is largest. A common gain is no error."""
         inverse = np.linalg.inv(self.matrix)
         gain = np.r_[np.zeros(3), inverse.T.ravel()] / 3
         jacobians = inverse @ reading_jacobians(_ALL_AROUND) - _ALL_AROUND[:, :, None] * gain
@@ -56,8 +56,8 @@ def tukey_weights(residuals: Array, sigma: float) -> Array:
 def refine_ellipsoid(readings: Array, weights: Array, start: Ellipsoid, prior_sigmas: Array) -> Ellipsoid:
     """One Gauss-Newton step for a symmetric matrix; lengths alone cannot show a turn of the axes.
 
-    `weights` are inverse variances. The prior's σ, as shares of the mean gain, are for the step of the offset,
-    the differences between the gains, and the couplings.
+    `weights` are inverse variances. The prior's σ, as shares of the mean gain, are for the step of the
+    offset, the differences between the gains, and the couplings.
     """
     distances, vectors, normals = surface_distances(readings, start.offset, start.matrix)
     embed = np.zeros((12, 9))

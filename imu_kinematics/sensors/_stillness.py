@@ -27,7 +27,7 @@ def blocks_of(t: Array) -> list[slice]:
 
 
 def still_stretches(t: Array, values: Array, wander: float, shake: float) -> list[slice]:
-    """Stretches of a second or more in which `values` (n, 3) keep their level, without their first and last block.
+    """Stretches of a second or more in which `values` (n, 3) keep their level, less a block at each end.
 
     The mean of a block may move by `wander`, or as far as noise explains, and its σ may reach `shake`.
     """
