@@ -35,7 +35,7 @@ class _Survey:
     count: int = 0
     signals: set[str] = field(default_factory=set)
     zero_stamps: int = 0
-    starts_near_zero: bool = False
+    zero_is_a_time: bool = False
     recorded_ns: int = 0
     bodies: list[bytes] = field(default_factory=list)
 
@@ -78,9 +78,7 @@ class BagSource(Source):
                 self.note(f"{listing([topic])} is a plain vector, so the field's unit is not known")
             if not sensor and topic.endswith("whisker/mag"):
                 self.aliases.insert(0, "whisker")
-        unset = [
-            topic for (topic, _), s in self._channels.items() if s.zero_stamps and not s.starts_near_zero
-        ]
+        unset = [topic for (topic, _), s in self._channels.items() if s.zero_stamps and not s.zero_is_a_time]
         if unset:
             self.note(
                 f"header stamps on {listing(unset)} are zero; used the times of recording in their place"
@@ -90,7 +88,7 @@ class BagSource(Source):
         """Fill `_channels`. True if topics were written one after another rather than as they came."""
 
         def wants(channel: Channel) -> bool:
-            self._channels.setdefault(channel, _Survey())
+            self._channels.setdefault(channel, _Survey(zero_is_a_time=self._storage.is_ours))
             return is_sensor_channel(channel)
 
         latest_ns, is_out_of_order, clock_went_back = 0, False, False
@@ -100,7 +98,7 @@ class BagSource(Source):
             if stamp_ns == 0 and recorded_ns:
                 survey.zero_stamps += 1
             elif stamp_ns < _NEAR_ZERO_NS:
-                survey.starts_near_zero |= stamp_ns != 0
+                survey.zero_is_a_time |= stamp_ns != 0
             if recorded_ns >= latest_ns:
                 latest_ns = recorded_ns
             else:
@@ -148,9 +146,7 @@ class BagSource(Source):
         return heapq.merge(*each, key=itemgetter(1))
 
     def blocks(self) -> Iterator[Samples]:
-        pending = {
-            channel: _Pending(not survey.starts_near_zero) for channel, survey in self._channels.items()
-        }
+        pending = {channel: _Pending(not survey.zero_is_a_time) for channel, survey in self._channels.items()}
         total = sum(survey.count for survey in self._channels.values())
         stamps: list[int] = []
         row_with: dict[int, int] = {}

@@ -2,8 +2,11 @@
 
 import shutil
 import sqlite3
+import struct
+import zlib
 from contextlib import closing
 
+import lz4.frame
 import numpy as np
 import pytest
 import yaml
@@ -128,6 +131,25 @@ def test_a_missing_part_is_named(tmp_path):
     metadata = bag / "metadata.yaml"
     metadata.write_text(metadata.read_text().replace("- bag.mcap", "- bag.mcap\n  - bag_1.mcap"))
     assert "'bag_1.mcap' is listed in metadata.yaml but missing" in open_recording(bag).notes[0]
+
+
+def test_lz4_chunks_and_their_checksums(tmp_path):
+    content = (write_bag(tmp_path / "bag", stream(range(20))) / "bag.mcap").read_bytes()
+    start = 17 + struct.unpack_from("<Q", content, 9)[0]  # the chunk follows the magic and the header
+    end = start + 9 + struct.unpack_from("<Q", content, start + 1)[0]
+    records = content[start + 49 : end]
+
+    def repacked(checksum):
+        packed = lz4.frame.compress(records)
+        chunk = struct.pack("<16xQII3sQ", len(records), checksum, 3, b"lz4", len(packed)) + packed
+        (tmp_path / "lz4.mcap").write_bytes(
+            content[:start] + struct.pack("<BQ", 6, len(chunk)) + chunk + content[end:]
+        )
+        return tmp_path / "lz4.mcap"
+
+    assert_is_stream(open_recording(repacked(zlib.crc32(records))).read(), 20)
+    with pytest.raises(InputError, match="damaged"):
+        open_recording(repacked(1))
 
 
 def test_big_endian_messages(tmp_path):
