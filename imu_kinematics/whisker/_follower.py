@@ -1,6 +1,7 @@
 """Following a found contact with two filters: one holds it fixed in the world, the other lets it slide."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -81,6 +82,11 @@ class Follower:
         self._sliding.correct(reading, fresh_variance)
         self._choose_leader()
         return min(self._fixed.surprise, self._sliding.surprise)
+
+    def refit(self, improve: Callable[[Array], tuple[Array, Array]]) -> None:
+        """Replace the fixed filter's state and covariance by what `improve` makes of that state."""
+        if not self.sliding:
+            self._fixed.x, self._fixed.P = improve(self._fixed.x)
 
     def _choose_leader(self) -> None:
         fixed, sliding = self._fixed, self._sliding

@@ -11,6 +11,7 @@ from ..geometry._scalar import Vector, add, rotate
 from ._base import IDENTITY, Pose, carry, motion_between
 from ._estimate import ContactState
 from ._follower import Follower, Sliding
+from ._hindsight import Hindsight
 from ._model import ContactModel
 from ._search import Search, SearchGrid
 
@@ -70,7 +71,7 @@ class Locator:
             elif self._is_news(travel, drift_variance, reading):
                 motion = motion_between(self._pose, pose, self._model.dimensions, self._model.height)
                 self._belief.predict(motion, travel, drift_variance)
-                self._take_in(self._belief, t, pose, reading)
+                self._take_in(self._belief, t, pose, reading, travel)
         if self._belief is None:
             self._search(t, pose, reading)
         return self._state
@@ -97,10 +98,13 @@ class Locator:
         contacts, spacing, least_cost = self._grid.candidates(reading)
         if least_cost < _MISFIT:
             self._belief = Search(self._model, contacts, spacing)
-            self._outside = -self._model.margin
-            self._take_in(self._belief, t, pose, reading)
+            self._outside = 0.0
+            self._hindsight = Hindsight(self._model, self._base_drift)
+            self._take_in(self._belief, t, pose, reading, 0.0)
 
-    def _take_in(self, belief: Search | Follower, t: float, pose: Pose, reading: Array) -> None:
+    def _take_in(
+        self, belief: Search | Follower, t: float, pose: Pose, reading: Array, travel: float
+    ) -> None:
         model = self._model
         self._t, self._pose = t, pose
         if self._state is ContactState.OUTSIDE and isinstance(belief, Follower):
@@ -122,6 +126,12 @@ class Locator:
         if isinstance(belief, Search) and sigma < _FOUND * model.size:
             self._follower.start(belief.state, belief.covariance)
             belief = self._belief = self._follower
+        if (
+            not self._strikes
+            and self._hindsight.keep(t, pose, reading, travel)
+            and isinstance(belief, Follower)
+        ):
+            belief.refit(self._hindsight.refit)
         self._place(belief)
 
     def _place(self, belief: Search | Follower) -> bool:
@@ -130,7 +140,7 @@ class Locator:
         self._outside = self._model.distance_outside(self._point)
         if isinstance(belief, Search):
             self._state = ContactState.SEARCHING
-        elif self._outside > 2 * self._model.margin:
+        elif self._outside > self._model.margin:
             self._state = ContactState.OUTSIDE
         else:
             self._state = ContactState.SLIDING if belief.sliding else ContactState.TRACKING

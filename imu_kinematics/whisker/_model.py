@@ -5,6 +5,7 @@ coordinates, followed by the part of that error which persists while the contact
 """
 
 import math
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,12 +16,17 @@ from ..geometry._scalar import Vector
 from ._calibration import WhiskerCalibration
 from ._region import FLATNESS, as_rows
 
+_Length = TypeVar("_Length", float, Array)
+
 FRESH_SHARE = 0.5  # of the error's variance is new with every reading; the rest persists
 TAIL = 8.0  # degrees of freedom of the innovations' Student distribution
 
 # Lengths, as shares of the calibrated region's size:
 _PERSISTENCE = 0.08  # travel over which the persistent error decays to 1/e
-_MARGIN = 0.03  # how far outside the region a contact is still followed
+_MARGIN = (
+    0.07  # how far outside the region a contact is followed: first touches are lighter than any calibrated
+)
+_EDGE = 0.03  # this far outside, extrapolating adds as much error as the model has inside
 
 # Another day's errors are not correlated as the calibration's were, and no axis is ever exact.
 _KEPT_CORRELATION = 0.5
@@ -75,13 +81,13 @@ class ContactModel:
     def distances_outside(self, contacts: Array) -> Array:
         return self._region.distances_outside(self._padded(contacts))
 
-    def persistence(self, travel: float) -> float:
+    def persistence(self, travel: _Length) -> _Length:
         """The share of the persistent error that is left after the contact has moved by `travel`."""
-        return math.exp(-travel / (_PERSISTENCE * self.size))
+        return math.e ** (-travel / (_PERSISTENCE * self.size))
 
     def fresh_variance(self, distance_outside: float) -> float:
-        """The variance of a reading's own error. The model is worse at its edge, and worse still beyond."""
-        return FRESH_SHARE + min(max(1.0 + distance_outside / self.margin, 0.0), 5.0) ** 2
+        """The variance of a reading's own error. It grows beyond the region."""
+        return FRESH_SHARE + min(max(distance_outside / (_EDGE * self.size), 0.0), 5.0) ** 2
 
     def _padded(self, contacts: Array) -> Array:
         return np.column_stack([contacts, *(np.full(len(contacts), z) for z in self._padding)])

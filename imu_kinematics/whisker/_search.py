@@ -95,7 +95,7 @@ class Search:
     def _weights(self) -> Array:
         """Hypotheses that are outside the region for now count less."""
         outside = self._model.distances_outside(self._states[:, : self._model.dimensions])
-        log_weights = self._log_weights - 0.5 * (outside.clip(0) / self._model.margin) ** 2
+        log_weights = self._log_weights - 0.5 * (outside.clip(0) / self._model.margin) ** 4
         weights = np.exp(log_weights - log_weights.max())
         return weights / weights.sum()
 
