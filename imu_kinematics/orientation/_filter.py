@@ -8,11 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, as_floats
-from ..geometry._scalar import Quaternion, Vector
+from .._errors import InputError
+from .._kernel import COMPILED
+from ..geometry._scalar import Quaternion
+from ..sensors._samples import GRAVITY
+from ._faults import SENTENCES
+from ._kalman import GYR_BIAS, UNKNOWN_ANGLE_VARIANCE
 from ._record import allocate
-from ._step import State, step, step_rows
+from ._state import COUNT_NAMES, REWINDS, UNUSABLE_FIELD, State
+from ._step import DROPPED, MAX_GAP, TAKEN, step, step_rows
 
-_NO_FIELD = (math.nan, math.nan, math.nan)
+_NO_FIELD = (math.nan, math.nan, math.nan, math.nan)
+_SMALLEST_GYR_RANGE = 2.0  # rad/s
+_SMALLEST_ACC_RANGE = 1.5 * GRAVITY
 
 
 @dataclass(frozen=True)
@@ -31,67 +39,169 @@ class OrientationEstimates:
 class OrientationFilter:
     """Orientation in east-north-up from a gyroscope, an accelerometer and, if there is one, a magnetometer.
 
-    After `update`, read the properties quat, covariance, gyr_bias, rest, mag_disturbed, saturated and
-    converged. Without a field the heading starts at zero yaw, and its variance is the drift since then.
+    constant_dt: the sampling period in s. With it, stamps are ignored.
+    latency: s by which the readings are known to lag their stamps; the estimate is carried forward by it.
+    gyr_range, acc_range: where the sensor clips, in rad/s and m/s². Clipping at a lower value is
+        recognised too, a few samples later.
+
+    Without a field the heading starts at zero yaw, and its variance is that of the drift since then.
+    The properties describe the last sample that was taken.
     """
 
-    def __init__(self, *, constant_dt: float | None = None, latency: float = 0.0) -> None:
+    def __init__(
+        self,
+        *,
+        constant_dt: float | None = None,
+        latency: float = 0.0,
+        gyr_range: float = math.radians(2000.0),
+        acc_range: float = 16.0 * GRAVITY,
+    ) -> None:
+        self._constant_dt = 0.0 if constant_dt is None else _within("constant_dt", constant_dt, 1e-5, MAX_GAP)
+        self._latency = _within("latency", latency, -MAX_GAP, MAX_GAP)
+        self._gyr_range = _within("gyr_range", gyr_range, 0.1, math.inf)
+        self._acc_range = _within("acc_range", acc_range, 1.1 * GRAVITY, math.inf)
         self.reset()
 
     def reset(self) -> None:
-        """Forget everything."""
+        """Forget everything, the counts too."""
         self._states = allocate(State)
-        self._state = self._states[0]
-        if isinstance(self._state, np.void):
-            self._state["t"], self._state["quat"][0] = math.nan, 1.0
-        else:
-            self._state.t, self._state.quat[0] = math.nan, 1.0
-        self._field: Vector = _NO_FIELD
+        self._field = _NO_FIELD
+        state = self._state = self._states[0]
+        state["constant_dt"], state["latency"] = self._constant_dt, self._latency
+        for clipping, limit, least in (
+            (state["gyr_clipping"], self._gyr_range, _SMALLEST_GYR_RANGE),
+            (state["acc_clipping"], self._acc_range, _SMALLEST_ACC_RANGE),
+        ):
+            clipping["limit"], clipping["least"] = limit, min(least, 0.9 * limit)
+        state["quat"][0] = 1.0
+        for axis in range(3):
+            state["covariance"][axis][axis] = UNKNOWN_ANGLE_VARIANCE
+        self._covariance, self._values = state["covariance"], state["kalman"]["value"]
 
     def update_field(self, t: float, mag: Any) -> None:
-        """Take a field reading in any unit. It is used with the next IMU sample."""
-        self._field = (float(mag[0]), float(mag[1]), float(mag[2]))
+        """Take a field (x, y, z) in any unit, at its own rate. It is used with the next IMU sample."""
+        try:
+            x, y, z = mag.tolist() if type(mag) is np.ndarray else mag
+            field = (float(t), float(x), float(y), float(z))
+        except (TypeError, ValueError, OverflowError):
+            raise InputError("t must be a number, and mag three numbers") from None
+        if math.isnan(field[1] + field[2] + field[3]):
+            self._state["counts"][UNUSABLE_FIELD] += 1
+        else:
+            self._field = field
 
     def update(self, t: float, gyr: Any, acc: Any) -> Quaternion | None:
         """Take rad/s and m/s² at `t` seconds. Returns q_world_sensor (w, x, y, z), or None if dropped."""
-        field, self._field = self._field, _NO_FIELD
-        return step(self._states, float(t), tuple(map(float, gyr)), tuple(map(float, acc)), field)
+        try:
+            gx, gy, gz = gyr.tolist() if type(gyr) is np.ndarray else gyr
+            ax, ay, az = acc.tolist() if type(acc) is np.ndarray else acc
+            t, gx, gy, gz = float(t), float(gx), float(gy), float(gz)
+            ax, ay, az = float(ax), float(ay), float(az)
+        except (TypeError, ValueError, OverflowError):
+            raise InputError("t must be a number, and gyr and acc three numbers each") from None
+        outcome, quat = step(self._states, t, gx, gy, gz, ax, ay, az, self._field)
+        self._field = _NO_FIELD
+        if outcome == TAKEN:
+            return quat
+        if outcome == DROPPED:
+            return None
+        self._start_afresh(t)
+        return self.update(t, (gx, gy, gz), (ax, ay, az))
 
     def update_batch(
         self, t: ArrayLike, gyr: ArrayLike, acc: ArrayLike, mag: ArrayLike | None = None
     ) -> OrientationEstimates:
-        """Take each row's field, then its IMU sample. NaN means no reading."""
-        t = as_floats("t", t, None)
-        n = len(t)
-        mag = np.full((n, 3), np.nan) if mag is None else as_floats("mag", mag, n, 3)
-        quat, covariance = np.full((n, 4), np.nan), np.full((n, 3, 3), np.nan)
-        gyr, acc = as_floats("gyr", gyr, n, 3), as_floats("acc", acc, n, 3)
-        step_rows(self._states, t, gyr, acc, mag, quat, covariance)
-        never = np.zeros(n, bool)
-        return OrientationEstimates(
-            quat, covariance, 0.0 * quat[:, 1:], never, never, never, covariance[:, 0, 0] < 3e-3
+        """Take each row's field, then its IMU sample: `t` is (n,), the others (n, 3). NaN is no reading."""
+        readings: Any = checked_readings(t, gyr, acc, mag)
+        rows = len(readings[0])
+        if not COMPILED:  # NumPy's scalars are slow, and warn of overflow
+            readings = tuple(values.tolist() for values in readings)
+        estimates = (
+            np.empty((rows, 4)),
+            np.empty((rows, 3, 3)),
+            np.empty((rows, 3)),
+            np.zeros((4, rows), bool),
         )
+        row = 0
+        while (row := step_rows(self._states, row, self._field, readings, estimates)) < rows:
+            self._start_afresh(readings[0][row])
+        self._field = _NO_FIELD
+        return OrientationEstimates(*estimates[:3], *estimates[3])
+
+    def _start_afresh(self, t: float) -> None:
+        """Time was rewound to `t`. Only the counts survive, and a field that is already on the new time."""
+        old = self._state
+        self.reset()
+        self._state["counts"][:] = old["counts"]
+        self._state["counts"][REWINDS] += 1
+        if old["has_field"] and abs(old["field_t"] - t) <= MAX_GAP:
+            x, y, z = map(float, old["field"])
+            self._field = (float(old["field_t"]), x, y, z)
 
     @property
     def quat(self) -> Array:
+        """q_world_sensor as (w, x, y, z)."""
         return np.array(self._state["quat"])
 
     @property
     def covariance(self) -> Array:
-        return np.array(self._state["covariance"])
+        """3×3, rad², of the small rotation about the world's axes that takes the estimate to the truth."""
+        return np.array(self._covariance)
 
     @property
     def gyr_bias(self) -> Array:
-        return np.zeros(3)
+        """rad/s, to be subtracted from the readings."""
+        return np.array(self._values[GYR_BIAS : GYR_BIAS + 3])
+
+    @property
+    def rest(self) -> bool:
+        """The sensor has been still for a second or more."""
+        return bool(self._state["rest"]["resting"])
+
+    @property
+    def mag_disturbed(self) -> bool:
+        """The field disagrees with the gyro or with its usual strength and dip, and counts for little."""
+        return bool(self._state["compass"]["disturbed"])
+
+    @property
+    def saturated(self) -> bool:
+        """The gyro or the accelerometer has clipped within the last half second."""
+        return bool(self._state["saturated"])
 
     @property
     def converged(self) -> bool:
-        return bool(0.0 < self.covariance[0, 0] < 3e-3)
+        """The tilt is known to a few degrees and nothing is suspected. For the heading, see `covariance`."""
+        return bool(self._state["converged"])
+
+    @property
+    def field_offset(self) -> float:
+        """The last field's stamp less that of the nearest IMU sample, in s: large if their clocks differ."""
+        return float(self._state["field_offset"])
+
+    @property
+    def suspicions(self) -> list[str]:
+        """The likeliest fault of the input, if there is one, as a sentence for the user."""
+        suspicion = int(self._state["faults"]["suspicion"])
+        return [SENTENCES[suspicion]] if suspicion else []
 
     @property
     def counts(self) -> dict[str, int]:
-        return {"dropped": int(self._state["dropped"])}
+        """How many samples were dropped or needed special handling, by cause."""
+        return dict(zip(COUNT_NAMES, map(int, self._state["counts"])))
 
-    rest = mag_disturbed = saturated = False
-    field_offset = 0.0
-    suspicions: tuple[str, ...] = ()
+
+def checked_readings(
+    t: ArrayLike, gyr: ArrayLike, acc: ArrayLike, mag: ArrayLike | None
+) -> tuple[Array, Array, Array, Array]:
+    t = as_floats("t", t, None)
+    field = np.full((len(t), 3), np.nan) if mag is None else as_floats("mag", mag, len(t), 3)
+    readings = (t, as_floats("gyr", gyr, len(t), 3), as_floats("acc", acc, len(t), 3), field)
+    # numba would compile the kernel again for each mixture of writable and read-only arrays.
+    t, gyr, acc, field = (np.require(values, requirements="W") for values in readings)
+    return t, gyr, acc, field
+
+
+def _within(name: str, value: float, lowest: float, highest: float) -> float:
+    if not (isinstance(value, int | float | np.number) and lowest <= value <= highest):
+        raise InputError(f"{name} must be a number from {lowest:g} to {highest:g}, not {value!r}")
+    return float(value)

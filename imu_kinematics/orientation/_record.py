@@ -25,10 +25,13 @@ def _dtype(layout: Any) -> np.dtype:
 
 
 class _Plain:
-    """Read by name as well as by attribute, as a record is."""
+    """Reached by name as well as by attribute, as a record is."""
 
     def __getitem__(self, name: str) -> Any:
         return getattr(self, name)
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        setattr(self, name, value)
 
 
 def _plain(dtype: np.dtype) -> Any:

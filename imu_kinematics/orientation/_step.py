@@ -1,80 +1,178 @@
-"""The one update path: screen a sample, integrate it, and correct."""
+"""The one update path: judge a sample and its stamp, then hand it to the estimator."""
 
 import math
 
 from .._arrays import Array
 from .._kernel import kernel
-from ..geometry._scalar import (
-    Quaternion,
-    Vector,
-    from_rotvec,
-    multiply,
-    norm,
-    normalize,
-    rotate,
-    scale,
-)
-from ..sensors._clock import Clock, even_step
-from ..sensors._stamps import IN_ORDER, LATE, REPEATED, UNUSABLE, classify_stamp
-from ._record import Floats, Floats3, Floats3x3, Floats4, get3, get4, put3, put4
+from ..geometry._scalar import Quaternion, Vector, dot
+from ..sensors import _stamps
+from ..sensors._clock import even_step
+from ._faults import diagnose
+from ._fusion import face_east, fuse, reverse_time, skip_gap, start
+from ._kalman import GYR_BIAS
+from ._record import Floats, get3, get4, put3
+from ._state import GAPS, LATE, REPEATED_STAMP, UNUSABLE, State, refresh_world
 
+MAX_GAP = 0.25  # s
+MAX_FIELD_AGE = 0.25  # s; beyond it the two clocks are taken to differ
+LARGEST_GYR = 125.0  # rad/s: 4000°/s on every axis
+LARGEST_ACC = 3500.0  # m/s²: 200 g on every axis
 
-class State:
-    clock: Clock
-    t: float
-    age: float
-    field_age: float
-    quat: Floats4
-    force: Floats3
-    smooth_force: Floats3
-    covariance: Floats3x3
-    dropped: int
+TAKEN, DROPPED, REWOUND = range(3)
 
 
 @kernel
-def advance(s: State, t: float, gyr: Vector, acc: Vector, mag: Vector) -> bool:
-    order = classify_stamp(s.t, t, 0.25)
-    if order in (LATE, REPEATED, UNUSABLE) or not (norm(gyr) < 100.0 and 0.0 < norm(acc) < 1e4):
-        s.dropped += 1
-        return False
-    dt = 0.0
-    if order == IN_ORDER:
-        dt = even_step(s.clock, t - s.t)
+def _drop(state: State, count: int) -> int:
+    state.counts[count] += 1.0
+    suspicion = diagnose(state.faults)
+    if suspicion:
+        state.faults.suspicion = suspicion
+        state.converged = False
+        refresh_world(state)
+        for i in range(3):
+            put3(state.covariance[i], get3(state.slow_covariance[i]))
+    return DROPPED
+
+
+@kernel
+def _is_usable(state: State, gyr: Vector, acc: Vector) -> bool:
+    faults, gyr_squared, acc_squared = state.faults, dot(gyr, gyr), dot(acc, acc)
+    faults.zero_acc_run = faults.zero_acc_run + 1 if acc_squared == 0.0 and gyr_squared > 0.0 else 0
+    # Readings in the wrong unit are at most some thousand times too large; beyond that they are garbage.
+    faults.huge_gyr_share += 0.01 * ((LARGEST_GYR**2 < gyr_squared < 1e7) - faults.huge_gyr_share)
+    faults.huge_acc_share += 0.02 * ((LARGEST_ACC**2 < acc_squared < 1e10) - faults.huge_acc_share)
+    faults.huge_gyr_share = max(faults.huge_gyr_share, 1e-9)  # subnormal numbers are slow
+    faults.huge_acc_share = max(faults.huge_acc_share, 1e-9)
+    return gyr_squared <= LARGEST_GYR**2 and 0.0 < acc_squared <= LARGEST_ACC**2
+
+
+@kernel
+def _continues_burst(state: State, gyr: Vector, acc: Vector) -> bool:
+    """A new reading under a repeated stamp comes from a coarse clock, as long as that clock does move."""
+    is_copy = gyr == get3(state.last_gyr) and acc == get3(state.last_acc)
+    return not is_copy and 0.0 < state.faults.frozen_run * state.clock.period < MAX_GAP
+
+
+@kernel
+def _field_age(state: State, t: float, dt: float) -> float:
+    if not state.has_field or state.constant_dt > 0.0:
+        return 0.0
+    age = t - state.field_t
+    if abs(state.t - state.field_t) < abs(age):  # it belongs with the sample before, whose stamp may jitter
+        age = dt + (state.t - state.field_t)
+        offset = state.field_t - state.t
     else:
-        s.age = s.field_age = 0.0
-    s.t = t
-    s.age += dt
-    q = multiply(get4(s.quat), from_rotvec(scale(gyr, dt)))
-    weight = 1.0 if s.age == 0.0 else dt / min(s.age, 1.5)
-    force = rotate(q, acc)
-    for i in range(3):
-        s.force[i] += weight * (force[i] - s.force[i])
-        s.smooth_force[i] += (weight if s.age > 1.5 else 1.0) * (s.force[i] - s.smooth_force[i])
-    x, y, z = get3(s.smooth_force)
-    level = math.hypot(x, y)
-    turn = from_rotvec(scale((y / level, -x / level, 0.0) if level else (1.0, 0.0, 0.0), math.atan2(level, z)))
-    if 0.0 < norm(mag) < 1e100:
-        east, north, _ = rotate(turn, rotate(q, mag))
-        s.field_age += 1.0
-        turn = multiply(from_rotvec((0.0, 0.0, math.atan2(east, north) * max(1 / s.field_age, dt / 9))), turn)
-    put3(s.force, rotate(turn, get3(s.force)))
-    put3(s.smooth_force, rotate(turn, get3(s.smooth_force)))
-    put4(s.quat, normalize(multiply(turn, q)))
-    s.covariance[0][0] = s.covariance[1][1] = 3e-4 + 1e-3 / (0.05 + s.age)
-    s.covariance[2][2] = 1e-2 if s.field_age else 3.3
-    return True
+        offset = -age
+    if math.isfinite(offset):
+        state.field_offset = offset
+    return age if abs(age) <= MAX_FIELD_AGE else 0.0
 
 
 @kernel
-def step(states: Floats, t: float, gyr: Vector, acc: Vector, mag: Vector) -> Quaternion | None:
-    return get4(states[0].quat) if advance(states[0], t, gyr, acc, mag) else None
+def _advance(state: State, t: float, gyr: Vector, acc: Vector) -> int:
+    if not _is_usable(state, gyr, acc):
+        return _drop(state, UNUSABLE)
+    if state.constant_dt > 0.0:
+        order = _stamps.IN_ORDER if state.started else _stamps.FIRST
+    else:
+        order = _stamps.classify_stamp(state.t if state.started else math.nan, t, MAX_GAP)
+    if order == _stamps.REWOUND:
+        return REWOUND
+    if order in (_stamps.UNUSABLE, _stamps.LATE):
+        return _drop(state, LATE if order == _stamps.LATE else UNUSABLE)
+    if order == _stamps.REPEATED:
+        state.faults.frozen_run += 1
+        if not _continues_burst(state, gyr, acc):
+            return _drop(state, REPEATED_STAMP)
+        state.counts[REPEATED_STAMP] += 1.0
+    else:
+        state.faults.frozen_run = 0
+
+    dt = 0.0
+    if order == _stamps.FIRST:
+        start(state)
+    elif order == _stamps.GAP:
+        state.counts[GAPS] += 1.0
+        skip_gap(state, gyr, t - state.t)
+        state.has_field = state.has_field and abs(t - state.field_t) <= MAX_FIELD_AGE
+    elif state.constant_dt > 0.0:
+        dt = state.clock.period = state.constant_dt
+    else:
+        dt = even_step(state.clock, t - state.t)
+    fuse(state, gyr, acc, dt, _field_age(state, t, dt))
+    state.started, state.t = True, t
+    put3(state.last_gyr, gyr)
+    put3(state.last_acc, acc)
+    return TAKEN
 
 
 @kernel
-def step_rows(states: Floats, t: Array, gyr: Array, acc: Array, mag: Array, quat: Array, cov: Array) -> None:
-    s = states[0]
-    for row in range(len(t)):
-        if advance(s, t[row], get3(gyr[row]), get3(acc[row]), get3(mag[row])):
-            put4(quat[row], get4(s.quat))
-            for i in range(3):
-                put3(cov[row, i], get3(s.covariance[i]))
+def _hold_field(state: State, t: float, mag: Vector) -> None:
+    if not math.isnan(mag[0] + mag[1] + mag[2]):
+        state.has_field, state.field_t = True, t
+        put3(state.field, mag)
+
+
+@kernel
+def step(
+    states: Floats,
+    t: float,
+    gx: float,
+    gy: float,
+    gz: float,
+    ax: float,
+    ay: float,
+    az: float,
+    field: tuple[float, float, float, float],
+) -> tuple[int, Quaternion]:
+    """One sample, after a `field` (t, x, y, z) that may be NaN. Plain numbers are the quickest to pass."""
+    state = states[0]
+    _hold_field(state, field[0], (field[1], field[2], field[3]))
+    return _advance(state, t, (gx, gy, gz), (ax, ay, az)), get4(state.quat)
+
+
+@kernel
+def step_rows(
+    states: Floats,
+    first: int,
+    field: tuple[float, float, float, float],
+    readings: tuple[Array, Array, Array, Array],
+    estimates: tuple[Array, Array, Array, Array],
+) -> int:
+    """Fill the estimates from row `first` on. Returns the row at which time was rewound, or their number."""
+    state = states[0]
+    t, gyr, acc, mag = readings
+    quat, covariance, gyr_bias, flags = estimates
+    _hold_field(state, field[0], (field[1], field[2], field[3]))
+    for row in range(first, len(t)):
+        _hold_field(state, t[row], (mag[row][0], mag[row][1], mag[row][2]))
+        rate, force = (gyr[row][0], gyr[row][1], gyr[row][2]), (acc[row][0], acc[row][1], acc[row][2])
+        is_empty = math.isnan(rate[0]) and math.isnan(force[0])
+        outcome = DROPPED if is_empty else _advance(state, t[row], rate, force)
+        if outcome == REWOUND:
+            return row
+        blank = 0.0 if outcome == TAKEN else math.nan
+        for i in range(4):
+            quat[row, i] = state.quat[i] + blank
+        for i in range(3):
+            gyr_bias[row, i] = state.kalman.value[GYR_BIAS + i] + blank
+            for j in range(3):
+                covariance[row, i, j] = state.covariance[i][j] + blank
+        if outcome == TAKEN:
+            flags[0, row], flags[1, row] = state.rest.resting, state.compass.disturbed
+            flags[2, row], flags[3, row] = state.saturated, state.converged
+    return len(t)
+
+
+@kernel
+def turn_back(states: Floats, t: float) -> None:
+    """Go on from the last sample, now said to be at `t`, with time running the other way."""
+    state = states[0]
+    reverse_time(state)
+    state.t, state.has_field = t, False
+
+
+@kernel
+def zero_yaw(states: Floats) -> None:
+    face_east(states[0])
+    refresh_world(states[0])

@@ -1,0 +1,220 @@
+"""The estimator proper: each sample is integrated, and ten times a second the errors are corrected."""
+
+import math
+
+from .._kernel import kernel
+from ..geometry._scalar import (
+    Quaternion,
+    Vector,
+    from_rotvec,
+    multiply,
+    norm,
+    normalize,
+    rotate,
+    scale,
+    subtract,
+)
+from ._block import add_motion, add_readings, clear, corrected_rate, turn
+from ._faults import diagnose, forgive, is_clipped, note_lost_tilt, watch
+from ._hard_iron import clear_fit
+from ._heading import add_field, admit_field, correct_heading, face_north, seek_north
+from ._inertial import (
+    ALIGNMENT_TIME,
+    align,
+    alignment_variance,
+    assume_typical_sensor,
+    begin_alignment,
+    bound_velocity,
+    doubt_gyro,
+    end_alignment,
+    follow_activity,
+    is_tilt_lost,
+    let_sensor_drift,
+    predict,
+)
+from ._kalman import (
+    FIELD_DELAY,
+    GYR_BIAS,
+    HEADING,
+    TILT,
+    UNKNOWN_ANGLE_VARIANCE,
+    VELOCITY,
+    apply_correction,
+    forget,
+    scale_error,
+)
+from ._record import get3, get4, put3, put4
+from ._rest import LARGEST_BIAS, interrupt, observe_rest
+from ._state import REALIGNMENTS, SATURATED, UNUSABLE_FIELD, State, publish, refresh_world
+
+BLOCK_TIME = 0.099  # s
+SATURATION_HOLD = 0.5  # s
+LINEAR_ANGLE = 0.1  # rad of doubt up to which the Kalman filter is left to recover
+LOST_HEADING = 0.3  # rad of doubt beyond which north is sought anew
+JOLT_ANGLE = 0.15  # rad: a change of rate within one sample that no real motion makes
+JOLT_SPEED = 3.0  # m/s, likewise
+UNSEEN_RATE = 0.3  # rad/s, 1σ, of a sensor that seemed still on both sides of a gap
+
+
+@kernel
+def start(state: State) -> None:
+    put4(state.q_level_sensor, (1.0, 0.0, 0.0, 0.0))
+    assume_typical_sensor(state.kalman)
+    forgive(state.faults)
+    begin_alignment(state.inertial, math.pi)
+
+
+@kernel
+def face_east(state: State) -> None:
+    """Define the heading, for want of north, as zero yaw."""
+    x, y, _ = rotate(get4(state.q_level_sensor), (1.0, 0.0, 0.0))
+    state.kalman.value[HEADING] = -math.atan2(y, x) if x * x + y * y > 1e-12 else 0.0
+    forget(state.kalman, HEADING, 1, 0.0)
+
+
+@kernel
+def realign(state: State, angle_doubt: float) -> None:
+    """The attitude may be off by `angle_doubt` more than the covariance says."""
+    kalman = state.kalman
+    tilt_variance = kalman.covariance[TILT][TILT] + angle_doubt**2
+    begin_alignment(state.inertial, math.sqrt(tilt_variance))
+    forget(kalman, TILT, 2, tilt_variance)
+    heading_variance = min(kalman.covariance[HEADING][HEADING] + angle_doubt**2, UNKNOWN_ANGLE_VARIANCE)
+    forget(kalman, HEADING, 1, heading_variance)
+    if angle_doubt > LOST_HEADING or state.compass.seeking:
+        seek_north(state.compass)
+    clear_fit(state.compass.fit)
+
+
+@kernel
+def skip_gap(state: State, gyr: Vector, gap: float) -> None:
+    gap = min(gap, 1e4)
+    before, after = corrected_rate(state.kalman, get3(state.last_gyr)), corrected_rate(state.kalman, gyr)
+    realign(state, min(max(norm(before), norm(after), UNSEEN_RATE) * gap, math.pi))
+    let_sensor_drift(state.kalman, gap)
+    interrupt(state.rest)
+    clear(state.block)
+
+
+@kernel
+def reverse_time(state: State) -> None:
+    """Prepare for the same samples again in the opposite order, with their rates negated."""
+    for index in (VELOCITY, VELOCITY + 1, GYR_BIAS, GYR_BIAS + 1, GYR_BIAS + 2, FIELD_DELAY):
+        state.kalman.value[index] *= -1.0
+        scale_error(state.kalman, index, -1.0)
+    put3(state.last_gyr, scale(get3(state.last_gyr), -1.0))
+    put3(state.rest.gyr, scale(get3(state.rest.gyr), -1.0))
+    clear(state.block)
+
+
+@kernel
+def _correct(state: State) -> None:
+    block, kalman, inertial, faults = state.block, state.kalman, state.inertial, state.faults
+    watch(faults, block)
+    follow_activity(inertial, block)
+    predict(kalman, block)
+    if inertial.aligning:
+        forget(kalman, TILT, 4, alignment_variance(inertial))
+    else:
+        bound_velocity(inertial, kalman, block)
+    observe_rest(state.rest, kalman, block)
+    apply_correction(kalman)
+    lost = not inertial.aligning and is_tilt_lost(inertial, block, state.rest.steady_for)
+    if not (inertial.aligning or lost):
+        correct_heading(state.compass, kalman, block, state.rest.resting)
+        apply_correction(kalman)
+
+    tilt = from_rotvec((kalman.value[TILT], kalman.value[TILT + 1], 0.0))
+    put4(state.q_level_sensor, normalize(multiply(tilt, get4(state.q_level_sensor))))
+    kalman.value[TILT] = kalman.value[TILT + 1] = 0.0
+    bias = get3(kalman.value, GYR_BIAS)
+    if norm(bias) > LARGEST_BIAS:
+        put3(kalman.value, scale(bias, LARGEST_BIAS / norm(bias)), GYR_BIAS)
+
+    suspected, faults.suspicion = faults.suspicion, diagnose(faults)
+    if suspected and not faults.suspicion:  # nothing learnt from a faulty sensor is worth keeping
+        assume_typical_sensor(kalman)
+        forgive(faults)
+        faults.mismatches = inertial.activity_squared = 0.0
+        realign(state, math.pi)
+    elif lost:
+        note_lost_tilt(faults)
+        state.counts[REALIGNMENTS] += 1.0
+        doubt_gyro(kalman)
+        realign(state, 1.0)
+    elif inertial.aligning and inertial.aligned_for >= ALIGNMENT_TIME:
+        end_alignment(inertial, kalman)
+    clear(block)
+
+
+@kernel
+def _weigh_doubts(state: State, gyr: Vector, acc: Vector, dt: float, lost: float) -> None:
+    """Allow for what clipping, a glitch or lost samples hide."""
+    block = state.block
+    gyr_change = norm(subtract(gyr, get3(state.last_gyr)))
+    acc_change = norm(subtract(acc, get3(state.last_acc)))
+    block.angle_doubt += 0.25 * gyr_change * lost + norm(gyr) * lost * lost
+    block.velocity_doubt += 0.5 * acc_change * lost
+    gyr_clipped, acc_clipped = is_clipped(state.gyr_clipping, gyr), is_clipped(state.acc_clipping, acc)
+    if acc_clipped or acc_change * dt > JOLT_SPEED:
+        block.velocity_doubt += norm(acc) * dt
+    if gyr_clipped:
+        state.lost_angle = min(state.lost_angle + 0.5 * norm(gyr) * dt, math.pi)
+    elif gyr_change * (dt - lost) ** 0.5 > 1.0 and gyr_change * (dt - lost) > JOLT_ANGLE:
+        state.lost_angle = min(state.lost_angle + 0.5 * gyr_change * dt, math.pi)
+    elif state.lost_angle > LINEAR_ANGLE:
+        realign(state, state.lost_angle)
+        state.lost_angle = 0.0
+    else:
+        block.angle_doubt += state.lost_angle
+        state.lost_angle = 0.0
+    state.saturated_for -= dt
+    if gyr_clipped or acc_clipped:
+        state.saturated_for = SATURATION_HOLD
+        state.counts[SATURATED] += 1.0
+
+
+@kernel
+def _level(state: State, force: Vector, weight: float) -> Quaternion:
+    """While aligning: turn the level frame, and all that is kept in it, towards the mean force."""
+    correction = align(state.inertial, force, weight)
+    put4(state.q_level_sensor, multiply(correction, get4(state.q_level_sensor)))
+    put3(state.compass.sought, rotate(correction, get3(state.compass.sought)))
+    variance = alignment_variance(state.inertial)
+    state.kalman.covariance[TILT][TILT] = state.kalman.covariance[TILT + 1][TILT + 1] = variance
+    if not state.started:
+        face_east(state)
+    return correction
+
+
+@kernel
+def fuse(state: State, gyr: Vector, acc: Vector, dt: float, field_age: float) -> None:
+    """Take a usable sample `dt` seconds after the last, and the field that waits, if one does."""
+    block, kalman, compass = state.block, state.kalman, state.compass
+    lost = dt - state.clock.period if dt > 1.5 * state.clock.period else 0.0
+    _weigh_doubts(state, gyr, acc, dt, lost)
+    before, rate = corrected_rate(kalman, get3(state.last_gyr)), corrected_rate(kalman, gyr)
+    middle, end = turn(get4(state.q_level_sensor), before, rate, dt, lost)
+    put4(state.q_level_sensor, end)
+    weight = max(dt, 1e-4)  # a first sample turns nothing, but does tell the vertical
+    add_readings(block, gyr, acc, weight)
+    force = add_motion(block, kalman, middle, rate, acc, weight)
+    changed = state.inertial.aligning
+    if changed:
+        middle = multiply(_level(state, force, weight), middle)
+
+    state.field_elapsed += dt
+    if state.has_field:
+        if admit_field(compass, kalman, block, get3(state.field), min(state.field_elapsed, 0.2)):
+            add_field(compass, kalman, block, middle, rate, get3(state.field), field_age)
+        else:
+            state.counts[UNUSABLE_FIELD] += 1.0
+        state.has_field, state.field_elapsed = False, 0.0
+    if block.duration >= BLOCK_TIME:
+        _correct(state)
+        changed = True
+    if compass.seeking:
+        face_north(compass, kalman, kalman.covariance[TILT][TILT])
+    if changed or compass.seeking:
+        refresh_world(state)
+    publish(state, rate)
