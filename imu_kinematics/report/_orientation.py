@@ -1,0 +1,108 @@
+"""The page of `orientation`."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .._arrays import Array
+from ..geometry import euler_from_quat
+from ..recordings import Recording
+from ..recordings._overview import Overview
+from ._figures import AMBER, BLUE, GREEN, ORANGE, PURPLE, RED
+from ._page import Content, Html, Level, percent, render
+from ._run import DEGREES, Run, Truth, amount, judge_rows, median, signal_plot
+from ._timeline import Curve, Panel, time_plot
+
+_OFTEN, _MOSTLY = 0.1, 0.5
+_LOOSE_HEADING = 10.0  # degrees
+
+
+def orientation_page(
+    overview: Overview, recording: Recording, sensor: str, *, problems: Iterable[str] = ()
+) -> str:
+    run = orientation_run(overview, sensor)
+    content = judge_orientation(run)
+    content.section("Signals", signal_plot(run, sensor))
+    content.section("Orientation", orientation_plot(run))
+    return render("Orientation", content, recording, sensor=sensor, problems=problems)
+
+
+def orientation_run(
+    overview: Overview, sensor: str, truth: Truth | None = None, start: float | None = None
+) -> Run:
+    return Run(overview, "quat_w", fed_by=(sensor, "gyr"), truth=truth, start=start)
+
+
+def judge_orientation(run: Run) -> Content:
+    content = Content()
+    judge_rows(content, run, "`info` shows the sensor's units and suspicious values.")
+    if not run.known.any():
+        return content
+    _judge_flags(content, run)
+    tilt, heading = (median(run.column(name, DEGREES)) for name in ("tilt_sigma", "heading_sigma"))
+    if heading > _LOOSE_HEADING:
+        text = f"The heading's σ is {heading:.0f}° or more for half of the time."
+        content.find(Level.CHECK, text, "Rely on roll and pitch only, or use a calibrated magnetometer.")
+    sigmas = {"Median tilt σ": tilt, "Median heading σ": heading}
+    content.figures += [(label, amount(value, "°")) for label, value in sigmas.items() if np.isfinite(value)]
+    return content
+
+
+def _judge_flags(content: Content, run: Run) -> None:
+    if unsettled := run.count("converged") and 1 - run.share("converged"):
+        level = Level.BAD if unsettled > _MOSTLY else Level.CHECK if unsettled > _OFTEN else Level.NOTE
+        text = f"The filter had not converged in {percent(unsettled)} of the estimates."
+        content.find(level, text, "Leave those rows out. A second of rest at the start shortens this.")
+    if saturated := run.share("saturated"):
+        text = f"A sensor was saturated in {percent(saturated)} of the estimates."
+        content.find(Level.CHECK, text, "Choose a wider measuring range.")
+    if disturbed := run.share("mag_disturbed"):
+        text = f"The magnetic field was disturbed in {percent(disturbed)} of the estimates."
+        if disturbed > _OFTEN:
+            content.find(
+                Level.CHECK, text, "The heading drifts there. Run `calibrate mag`, or keep away from iron."
+            )
+        else:
+            content.find(Level.NOTE, text)
+
+
+def orientation_plot(run: Run, *, brief: bool = False) -> Html | None:
+    """With `brief`, the angles share one panel and the bias is left out."""
+    tilt, heading = run.column("tilt_sigma", DEGREES), run.column("heading_sigma", DEGREES)
+    roll, pitch, yaw = _angle_curves(run, tilt, heading)
+    sigmas = run.sigma_panel("°", [Curve("tilt", tilt, PURPLE), Curve("heading", heading, BLUE)])
+    if brief:
+        panels = [Panel("Angles", "°", run.time, [roll, pitch, yaw], wraps=True), sigmas]
+    else:
+        panels = [
+            Panel("Roll and pitch", "°", run.time, [roll, pitch], wraps=True),
+            Panel("Yaw", "°", run.time, [yaw], wraps=True),
+            sigmas,
+            Panel("Gyroscope bias", "°/s", run.time, run.curves("gyr_bias", DEGREES)),
+        ]
+    flags = [
+        *run.absences(),
+        run.flag("not converged", run.known & (run.column("converged") == 0), AMBER),
+        run.flag("saturated", run.column("saturated") == 1, RED),
+        run.flag("field disturbed", run.column("mag_disturbed") == 1, AMBER),
+        run.flag("at rest", run.column("rest") == 1, GREEN),
+    ]
+    caption = "Turns by yaw, then pitch, then roll. Yaw and roll swing widely near ±90° of pitch."
+    return time_plot(panels, caption + run.thinning, flags)
+
+
+def _angle_curves(run: Run, tilt: Array, heading: Array) -> list[Curve]:
+    angles, true = _roll_pitch_yaw(run.vector("quat", axes="wxyz")), run.true_vector("quat", axes="wxyz")
+    truths = [None] * 3 if true is None else list(_roll_pitch_yaw(true))
+    # A tilt error shows in roll and yaw the more, the steeper the pitch.
+    pitch = np.radians(angles[1])
+    sigmas = (tilt / np.cos(pitch), tilt, np.hypot(heading, tilt * np.tan(pitch)))
+    parts = zip(("roll", "pitch", "yaw"), angles, (ORANGE, GREEN, BLUE), sigmas, truths)
+    return [
+        Curve(name, angle, colour, np.minimum(sigma, 180), truth)
+        for name, angle, colour, sigma, truth in parts
+    ]
+
+
+def _roll_pitch_yaw(quat: Array) -> Array:
+    return euler_from_quat(quat, order="xyz", degrees=True).T

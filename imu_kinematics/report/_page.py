@@ -1,0 +1,146 @@
+"""The page: a verdict, then sections. Every `str` that is not `Html` is escaped here."""
+
+import base64
+import hashlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from html import escape
+from importlib import resources
+from pathlib import Path
+from typing import NewType
+
+from .. import __version__
+from ..recordings import Recording
+
+Html = NewType("Html", str)
+
+
+class Level(IntEnum):
+    NOTE = 0
+    GOOD = 1
+    CHECK = 2
+    BAD = 3
+
+
+_HEADLINES = {
+    Level.NOTE: "There is nothing to judge",
+    Level.GOOD: "No fault was flagged",
+    Level.CHECK: "Check before you rely on this",
+    Level.BAD: "Do not rely on this",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    level: Level
+    text: str
+    advice: str = ""
+
+
+@dataclass
+class Content:
+    """What an estimator or calibration adds to a page. `figures` are (label, value), shown in the verdict."""
+
+    findings: list[Finding] = field(default_factory=list)
+    figures: list[tuple[str, str]] = field(default_factory=list)
+    sections: list[tuple[str, list[Html]]] = field(default_factory=list)
+
+    def find(self, level: Level, text: str, advice: str = "") -> None:
+        self.findings.append(Finding(level, text, advice))
+
+    def section(self, title: str, *blocks: Html | None) -> None:
+        """Add the blocks that are not None, and no section if all are."""
+        if shown := [block for block in blocks if block]:
+            self.sections.append((title, shown))
+
+
+def paragraph(text: str) -> Html:
+    return Html(f"<p>{escape(text)}</p>")
+
+
+def table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> Html:
+    def row(cells: Sequence[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    body = "".join(row(cells, "td") for cells in rows)
+    return Html(f'<div class="table"><table>{row(header, "th") if header else ""}{body}</table></div>')
+
+
+def percent(share: float) -> str:
+    """Never rounded to none or all."""
+    if 0 < share < 0.001:
+        return "under 0.1 %"
+    return "over 99.9 %" if 0.999 < share < 1 else f"{100 * share:.1f} %".replace(".0 ", " ")
+
+
+def render(
+    title: str,
+    content: Content,
+    source: Recording | Path | None,
+    *,
+    sensor: str = "",
+    problems: Iterable[str] = (),
+) -> str:
+    """`problems` are the verb's own warnings. They join the verdict, and so do a recording's notes."""
+    findings = [*content.findings, *(Finding(Level.CHECK, _sentence(text)) for text in problems)]
+    paths = [source] if isinstance(source, Path) else []
+    if isinstance(source, Recording):
+        findings += [Finding(Level.NOTE, f"On reading: {note}.") for note in source.notes]
+        paths = [Path(path) for path in source.paths]
+    about = ", ".join(path.name for path in paths) + (f" · sensor {sensor}" if sensor else "")
+    sections = "\n".join(
+        f'<section id="s{number}"><h2>{escape(heading)}</h2>\n{"".join(blocks)}</section>'
+        for number, (heading, blocks) in enumerate(content.sections)
+    )
+    links = "".join(
+        f'<a href="#s{number}">{escape(heading)}</a>' for number, (heading, _) in enumerate(content.sections)
+    )
+    script = _asset("arm.js")
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
+    text = f"""<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="{policy}">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<link rel="icon" href="data:,">
+<title>{escape(f"{title}: {about}" if about else title)}</title>
+<style>{_asset("page.css")}</style></head>
+<body><header><h1>{escape(title)}</h1><p>{escape(about)}</p></header>
+{_verdict(findings, content.figures)}
+<nav>{links}</nav>
+{sections}
+<footer>imu_kinematics {__version__}. Degrees and millimetres here; radians and metres in files.</footer>
+<script>{script}</script></body></html>
+"""
+    return text.encode("utf-8", "replace").decode()  # a file's name need not be valid Unicode
+
+
+def _verdict(findings: list[Finding], figures: list[tuple[str, str]]) -> str:
+    worst = max((finding.level for finding in findings), default=Level.NOTE)
+    items = "".join(
+        f'<li class="{finding.level.name.lower()}"><b>{finding.level.name.lower()}</b>'
+        f"<span>{escape(finding.text)} <em>{escape(finding.advice)}</em></span></li>"
+        for finding in sorted(findings, key=lambda finding: -finding.level)
+    )
+    tiles = "".join(
+        f"<div><dt>{escape(label)}</dt><dd>{escape(value)}</dd></div>" for label, value in figures
+    )
+    return (
+        f'<section id="verdict" class="{worst.name.lower()}"><h2>{_HEADLINES[worst]}</h2>'
+        f"<ul>{items}</ul><dl>{tiles}</dl></section>"
+    )
+
+
+def _sentence(text: str) -> str:
+    first, space, rest = text.partition(" ")
+    return (
+        (first.capitalize() if first.isalpha() and first.islower() else first)
+        + space
+        + rest
+        + ("" if text.endswith((".", "?")) else ".")
+    )
+
+
+def _asset(name: str) -> str:
+    return resources.files("imu_kinematics.report").joinpath(name).read_text("utf-8")

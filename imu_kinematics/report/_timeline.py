@@ -1,0 +1,185 @@
+"""Plots against time, in which neither a gap nor an unknown stretch is ever bridged by a line."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Array
+from ..sensors._stamps import MAX_LATENESS
+from ._figures import GREY, INK, image, legend, new_figure, style
+from ._page import Html
+
+_EPOCH = 1e5  # s; later times are a date or an uptime, and are shown from the start
+_SHORTEST_GAP = 0.1
+_LEFT, _RIGHT = 0.115, 0.985
+_PANEL, _FLAG, _ABOVE, _BELOW = 1.15, 0.2, 0.3, 0.45  # inches
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Where rows lie on the axis, in seconds. `jumps` counts the clock's jumps, which are closed up."""
+
+    x: Array
+    limits: tuple[float, float]
+    label: str
+    jumps: int = 0
+
+    @classmethod
+    def of(cls, t: Array, start: float | None = None) -> "Timeline":
+        """`start` is the earliest stamp on the page, if that is not the first of `t`."""
+        start = (t[0] if len(t) else 0.0) if start is None else start
+        x, label = (t - start, "time from the start (s)") if abs(start) > _EPOCH else (t, "t (s)")
+        steps = np.diff(x)
+        usual = _usual_step(x)
+        jumped = (steps < -MAX_LATENESS) | (steps > max(100 * usual * len(x), 60.0))
+        if jumped.any():
+            pause = max(0.02 * steps[~jumped].sum(), 2 * _longest_step(x))
+            x = x[0] + np.r_[0.0, np.cumsum(np.where(jumped, pause, steps))]
+            label = "time, with the clock's jumps closed up (s)"
+        low, high = (float(x.min()), float(x.max())) if len(x) else (0.0, 0.0)
+        return cls(x, (low, high) if high > low else (low - 0.5, high + 0.5), label, int(jumped.sum()))
+
+    def only(self, rows: Array) -> "Timeline":
+        return replace(self, x=self.x[rows])
+
+    @property
+    def gaps(self) -> Array:
+        """For each row but the last, whether a gap follows it."""
+        return np.diff(self.x) > _longest_step(self.x)
+
+    def broken(self, values: Array, wraps: bool = False) -> tuple[Array, Array]:
+        """x and `values` with a row of NaN in each gap, at each reversal and where degrees wrap round."""
+        cuts = self.gaps | (np.diff(self.x) < 0)
+        if wraps:
+            cuts |= np.abs(np.diff(values)) > 180
+        rows = np.flatnonzero(cuts) + 1
+        return np.insert(self.x, rows, np.nan), np.insert(values.astype(float), rows, np.nan, axis=0)
+
+    def spans(self, flagged: Array) -> list[tuple[float, float]]:
+        """The start and length of each stretch of flagged rows. A row lasts until the next or a gap."""
+        if not flagged.any():
+            return []
+        ends = np.where(np.r_[self.gaps, True], self.x, np.roll(self.x, -1))
+        joined = flagged[:-1] & flagged[1:] & ~self.gaps
+        first, last = flagged & ~np.r_[False, joined], flagged & ~np.r_[joined, False]
+        return [(float(a), max(float(b - a), 0.0)) for a, b in zip(self.x[first], ends[last])]
+
+    def gap_spans(self) -> list[tuple[float, float]]:
+        return [
+            (float(self.x[row]), float(self.x[row + 1] - self.x[row])) for row in np.flatnonzero(self.gaps)
+        ]
+
+
+class Curve(NamedTuple):
+    label: str
+    values: Array
+    colour: str
+    sigma: Array | None = None
+    truth: Array | None = None
+
+
+class Panel(NamedTuple):
+    title: str
+    unit: str
+    time: Timeline
+    curves: Sequence[Curve]
+    wraps: bool = False
+    log: bool = False
+    limits: tuple[float, float] | None = None
+
+
+class Flag(NamedTuple):
+    label: str
+    spans: Sequence[tuple[float, float]]
+    colour: str
+
+
+def time_plot(panels: Sequence[Panel], caption: str, flags: Sequence[Flag] = ()) -> Html | None:
+    """Panels above one another, under a strip of flags. What is empty is left out."""
+    panels = [panel for panel in panels if any(np.isfinite(curve.values).any() for curve in panel.curves)]
+    flags = [flag for flag in flags if flag.spans]
+    if not panels:
+        return None
+    heights = [_FLAG * len(flags)] * bool(flags) + [_PANEL] * len(panels)
+    total = sum(heights) + _ABOVE * len(heights) + _BELOW
+    figure, top, time = new_figure(total, layout=None), total, panels[0].time
+    stack = []
+    for height in heights:
+        top -= _ABOVE + height
+        stack.append(figure.add_axes((_LEFT, top / total, _RIGHT - _LEFT, height / total)))
+        stack[-1].set_xlim(time.limits)
+        stack[-1].tick_params(labelbottom=len(stack) == len(heights))
+    if flags:
+        _draw_flags(stack[0], flags)
+    for axes, panel in zip(stack[bool(flags) :], panels):
+        draw_panel(axes, panel)
+    stack[-1].set_xlabel(time.label, fontsize=9)
+    # The times at the picture's edges, by which the page places its cursor.
+    scale = (time.limits[1] - time.limits[0]) / (_RIGHT - _LEFT)
+    start = time.limits[0] - _LEFT * scale
+    return image(figure, caption, f' data-start="{start:.4f}" data-end="{start + scale:.4f}"')
+
+
+def draw_panel(axes: Any, panel: Panel) -> None:
+    style(axes, y=panel.unit, title=panel.title)
+    for curve in panel.curves:
+        x, y = panel.time.broken(curve.values, panel.wraps)
+        axes.plot(x, y, color=curve.colour, linewidth=1.0 if curve.truth is None else 1.8, label=curve.label)
+        known = np.r_[False, np.isfinite(y), False]
+        alone = known[1:-1] & ~known[:-2] & ~known[2:]
+        axes.plot(x[alone], y[alone], ".", color=curve.colour, markersize=3)
+    true = [curve.truth for curve in panel.curves if curve.truth is not None]
+    for number, values in enumerate(true):
+        x, y = panel.time.broken(values, panel.wraps)
+        axes.plot(x, y, color=INK, linewidth=0.7, dashes=(4, 3), label="" if number else "truth")
+    if panel.log:
+        axes.set_yscale("log")
+        low, high = axes.get_ylim()
+        axes.set_ylim(10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high)))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.minorticks_off()
+    else:
+        axes.ticklabel_format(axis="y", useOffset=False, style="plain")
+        axes.set_ylim(panel.limits or axes.get_ylim())  # a wide band must not flatten the curves
+    _draw_bands(axes, panel)
+    legend(axes)
+
+
+def _draw_bands(axes: Any, panel: Panel) -> None:
+    label = "±2σ"
+    for curve in panel.curves:
+        if curve.sigma is not None:
+            x, middle = panel.time.broken(curve.values, panel.wraps)
+            half = np.full(len(x), np.nan)
+            half[np.isfinite(x)] = 2 * curve.sigma
+            axes.fill_between(
+                x, middle - half, middle + half, color=curve.colour, alpha=0.18, lw=0, label=label
+            )
+            label = ""
+
+
+def _draw_flags(axes: Any, flags: Sequence[Flag]) -> None:
+    style(axes, title="Flagged stretches")
+    for row, flag in enumerate(flags):
+        axes.broken_barh(flag.spans, (row - 0.33, 0.66), color=flag.colour, linewidth=0.7)
+    axes.set_yticks(range(len(flags)), [flag.label for flag in flags])
+    axes.set_ylim(len(flags) - 0.5, -0.5)
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+
+
+def gap_flag(time: Timeline) -> Flag:
+    return Flag("gap", time.gap_spans(), GREY)
+
+
+def _usual_step(x: Array) -> float:
+    """A high quantile, because stamps may come in bursts."""
+    steps = np.sort(np.diff(x))
+    steps = steps[steps > 0]
+    return float(steps[int(0.8 * (len(steps) - 1))]) if len(steps) else 0.0
+
+
+def _longest_step(x: Array) -> float:
+    return max(3 * _usual_step(x), _SHORTEST_GAP)

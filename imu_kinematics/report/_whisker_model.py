@@ -1,0 +1,137 @@
+"""The page of `whisker calibrate`."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from ..whisker import WhiskerCalibration
+from ._figures import INK, colour_bar, field_unit, image, new_figure, style, style_3d
+from ._page import Content, Html, Level, paragraph, percent, render, table
+from ._run import MM, amount
+
+_GRID = 48
+_LOOSE, _USELESS = 0.15, 0.4  # held-out error as a share of the field's spread
+_OVERFITTED = 3.0
+
+
+def whisker_calibration_page(calibration: WhiskerCalibration, table_path: Path) -> str:
+    content = judge_model(calibration)
+    explanation = "Held-out errors are those at positions left out of the fit, which is what tracking meets."
+    content.section("Fit", quality_table(calibration), paragraph(explanation))
+    content.section("Field surface", _surface_plot(calibration), _residual_plot(calibration))
+    return render("Whisker calibration", content, table_path)
+
+
+def judge_model(calibration: WhiskerCalibration) -> Content:
+    content, fit = Content(), calibration.quality[calibration.model]
+    scale, unit = _unit(calibration)
+    training, held_out = (float(np.linalg.norm(errors)) for errors in (fit.training_rmse, fit.held_out_rmse))
+    share = held_out / max(float(np.linalg.norm(calibration.deflections.std(axis=0))), 1e-300)
+    level = Level.BAD if share > _USELESS else Level.CHECK if share > _LOOSE else Level.GOOD
+    text = f"At held-out positions the field model errs by {percent(share)} of the field's spread."
+    advice = "Look for a pin that slipped or a rest reading that drifted, and add positions."
+    content.find(level, text, advice if level > Level.GOOD else "")
+    if held_out > _OVERFITTED * training:
+        content.find(Level.NOTE, "The training error flatters the model.", "Go by the held-out error.")
+    if calibration.plane_z is not None:
+        content.find(
+            Level.NOTE, f"The calibration holds only in the plane z = {calibration.plane_z * MM:g} mm."
+        )
+    suffix = " µT" if unit == "µT" else ""
+    content.figures += [
+        (f"Model, from {len(calibration.positions)} positions", calibration.model),
+        ("R², worst axis", f"{min(fit.r_squared):.5f}"),
+        ("Training error, RMS", amount(training * scale, suffix)),
+        ("Held-out error, RMS", amount(held_out * scale, suffix)),
+    ]
+    return content
+
+
+def quality_table(calibration: WhiskerCalibration) -> Html:
+    scale, unit = _unit(calibration)
+    rows = [
+        (
+            model + " (chosen)" * (model == calibration.model),
+            axis,
+            f"{r2:.5f}",
+            f"{seen * scale:.4g}",
+            f"{unseen * scale:.4g}",
+        )
+        for model, fit in calibration.quality.items()
+        for axis, r2, seen, unseen in zip(
+            calibration.axes, fit.r_squared, fit.training_rmse, fit.held_out_rmse
+        )
+    ]
+    return table(rows, ("Model", "Field axis", "R²", f"Training RMSE ({unit})", f"Held-out RMSE ({unit})"))
+
+
+def _unit(calibration: WhiskerCalibration) -> tuple[float, str]:
+    return field_unit(calibration.deflections)
+
+
+def _layer(calibration: WhiskerCalibration) -> tuple[float, Array]:
+    """The height at which the surface is drawn, and which positions are near it."""
+    z = calibration.positions[:, 2]
+    if calibration.plane_z is not None:
+        return calibration.plane_z, np.ones(len(z), bool)
+    height = float(np.sort(z)[len(z) // 2])
+    return height, np.abs(z - height) <= 0.03 * np.ptp(z)
+
+
+def _surface_plot(calibration: WhiskerCalibration) -> Html:
+    (scale, unit), (height, near) = _unit(calibration), _layer(calibration)
+    x, y = np.meshgrid(*(np.linspace(axis.min(), axis.max(), _GRID) for axis in calibration.positions.T[:2]))
+    grid = np.column_stack([x.ravel(), y.ravel(), np.full(x.size, height)])
+    fields = np.where(calibration.covers(grid)[:, None], calibration.predict(grid) * scale, np.nan)
+    count = len(calibration.axes)
+    figure = new_figure(3.6 if count == 3 else 4.6)
+    for index, name in enumerate(calibration.axes):
+        axes = figure.add_subplot(1, count, index + 1, projection="3d", computed_zorder=False)
+        _draw_surface(axes, x * MM, y * MM, fields[:, index].reshape(x.shape))
+        measured = calibration.deflections[near, index] * scale
+        axes.plot(*calibration.positions[near, :2].T * MM, measured, ".", color=INK, markersize=3, zorder=3)
+        style_3d(axes, z="")
+        axes.set_box_aspect((4, 4, 3), zoom=0.9)
+        axes.set_title(f"mag_{name} ({unit})", fontsize=10)
+    caption = f"The model's field less the rest reading, at z = {height * MM:.1f} mm. "
+    return image(
+        figure, caption + "It is drawn within the calibrated region; dots are measured near that height."
+    )
+
+
+def _draw_surface(axes: Any, x: Array, y: Array, field: Array) -> None:
+    """Tile by tile, because older versions of plot_surface cannot leave holes."""
+    from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+    points = np.dstack([x, y, field])
+    tiles = np.stack([points[:-1, :-1], points[:-1, 1:], points[1:, 1:], points[1:, :-1]], axis=2).reshape(
+        -1, 4, 3
+    )
+    tiles = tiles[np.isfinite(tiles).all(axis=(1, 2))]
+    if len(tiles):
+        surface = Poly3DCollection(tiles, cmap="viridis", antialiased=False, linewidths=0)
+        surface.set_array(tiles[:, :, 2].mean(axis=1))
+        axes.add_collection3d(surface)
+        axes.auto_scale_xyz(*tiles.reshape(-1, 3).T, had_data=False)
+
+
+def _residual_plot(calibration: WhiskerCalibration) -> Html:
+    scale, unit = _unit(calibration)
+    errors = (
+        np.linalg.norm(calibration.deflections - calibration.predict(calibration.positions), axis=1) * scale
+    )
+    order = np.argsort(errors)
+    planes = [(0, 1)] if calibration.plane_z is not None else [(0, 1), (0, 2)]
+    figure = new_figure(3.3)
+    stack = figure.subplots(1, len(planes), squeeze=False)[0]
+    for axes, plane in zip(stack, planes):
+        points = calibration.positions[order][:, plane] * MM
+        dots = axes.scatter(*points.T, c=errors[order], s=22, linewidths=0, cmap="viridis", vmin=0.0)
+        style(axes, *(f"{'xyz'[axis]} (mm)" for axis in plane))
+        axes.set_aspect("equal", adjustable="datalim")
+    colour_bar(figure, dots, list(stack), f"training error ({unit})")
+    return image(
+        figure, "The calibrated positions in the base's frame. A lone bright one is a reading to repeat."
+    )
