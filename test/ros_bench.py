@@ -55,6 +55,13 @@ def imu(t, gyr=STILL, acc=UP, quat=(0, 0, 0, 0), frame="imu_link"):
     )
 
 
+def oriented(t, quat):
+    """An Imu that has an orientation and nothing else."""
+    message = imu(t, quat=quat)
+    message.angular_velocity_covariance[0] = message.linear_acceleration_covariance[0] = -1.0
+    return message
+
+
 def field(t, values=NORTH, frame="imu_link"):
     return MagneticField(header=header(t, frame), magnetic_field=vector(values))
 
@@ -89,7 +96,7 @@ class Bench:
         self.node = rclpy.create_node("bench", context=self.context)
         self.executor = self._stack.enter_context(executing([self.node], self.context))
         self.nodes, self.processes, self._publishers, self._sent = [], [], {}, {}
-        self.diagnostics = self.watch(DiagnosticArray, "/diagnostics")
+        self.history = self.watch(DiagnosticArray, "/diagnostics")
 
     def close(self):
         for process in self.processes:
@@ -107,22 +114,19 @@ class Bench:
         self.executor.add_node(node)
         return node
 
+    def stranger(self):
+        """A node that DDS takes for another process's."""
+        context = Context()
+        rclpy.init(args=[], context=context)
+        self._stack.callback(context.try_shutdown)
+        node = rclpy.create_node("stranger", context=context)
+        self._stack.callback(node.destroy_node)
+        return node
+
     def launch(self, executable, namespace="/", topics=None, **parameters):
         """The executable as a process of its own."""
         name = self._folder / f"process{len(self.processes)}"
-        name.with_suffix(".yaml").write_text(
-            yaml.safe_dump({"/**": {"ros__parameters": {"use_sim_time": False, **parameters}}})
-        )
-        rules = [
-            word for rule in {"__ns": namespace, **(topics or {})}.items() for word in ("-r", ":=".join(rule))
-        ]
-        command = [
-            *executable_command(executable),
-            "--ros-args",
-            "--params-file",
-            name.with_suffix(".yaml"),
-            *rules,
-        ]
+        command = [*executable_command(executable), *ros_arguments(name, namespace, topics or {}, parameters)]
         self.processes.append(Process(command, name.with_suffix(".log")))
         return self.processes[-1]
 
@@ -168,13 +172,13 @@ class Bench:
     def report(self, node):
         """A fresh diagnostic status of a node in this process, as a subscriber gets it."""
         self.idle(0.02)
-        self.diagnostics.clear()
+        since = len(self.history)
         node.health.report()
-        return self.status(node.get_fully_qualified_name())
+        return self.status(node.get_fully_qualified_name(), since=since)
 
-    def status(self, name, saying=""):
+    def status(self, name, saying="", since=0):
         def found():
-            statuses = (status for array in self.diagnostics for status in array.status)
+            statuses = (status for array in self.history[since:] for status in array.status)
             return next((s for s in statuses if s.name == name and saying in s.message), None)
 
         return self.until(found, patience=30)
@@ -182,6 +186,13 @@ class Bench:
 
 def values(status):
     return {pair.key: pair.value for pair in status.values}
+
+
+def ros_arguments(stem, namespace, topics, parameters):
+    file = stem.with_suffix(".yaml")
+    file.write_text(yaml.safe_dump({"/**": {"ros__parameters": {"use_sim_time": False, **parameters}}}))
+    rules = [word for rule in {"__ns": namespace, **topics}.items() for word in ("-r", ":=".join(rule))]
+    return ["--ros-args", "--params-file", file, *rules]
 
 
 def executable_command(executable):

@@ -8,15 +8,18 @@ import click
 from .._errors import InputError
 from ..recordings import Recording
 from ..recordings._atomic import atomic_output
-from ._common import output_option, recording_input, with_progress
+from ._common import check_outputs, output_option, recording_input, report_option, with_progress, write_report
 
 if TYPE_CHECKING:
     from ..nodes._rig import Rig
+    from ._digest import Digest
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
-def replay_to_bag(rig: "Rig", recording: Recording, output: Path, other_inputs: list[Path]) -> dict[str, int]:
+def replay_to_bag(
+    rig: "Rig", recording: Recording, output: Path, digest: "Digest | None" = None
+) -> dict[str, int]:
     from ..nodes._executables import NO_ROS, ros_is_available
     from ..recordings._bag_writer import BagWriter
 
@@ -24,10 +27,14 @@ def replay_to_bag(rig: "Rig", recording: Recording, output: Path, other_inputs: 
         raise InputError(NO_ROS)
     from ..nodes._replay import replay
 
-    calibrations = filter(None, (spec.parameters.get("calibration_file") for spec in rig.nodes))
-    inputs = [*recording.paths, *other_inputs, *calibrations]
-    with atomic_output(output, inputs) as draft, BagWriter(draft) as bag:
-        return replay(rig, recording, with_progress(recording, "replaying"), bag)
+    def keep(topic: str, msgtype: str, stamp_ns: int, data: bytes) -> None:
+        bag.write_serialized(topic, msgtype, stamp_ns, data)
+        if digest:
+            digest.take(topic, stamp_ns, data)
+
+    blocks = with_progress(recording, "replaying")
+    with atomic_output(output, recording.paths) as draft, BagWriter(draft) as bag:
+        return replay(rig, recording, digest.following(blocks) if digest else blocks, keep)
 
 
 @click.command()
@@ -46,7 +53,10 @@ def replay_to_bag(rig: "Rig", recording: Recording, output: Path, other_inputs: 
     "--rig", "rig_file", metavar="RIG.yaml", type=_FILE, help="The nodes to run, instead of one per sensor."
 )
 @output_option("The ROS 2 bag to write, a folder.")
-def replay(recording: Recording, rig_file: Path | None, output: Path, **choices: Any) -> None:
+@report_option
+def replay(
+    recording: Recording, rig_file: Path | None, output: Path, report: Path | None, **choices: Any
+) -> None:
     """Send a recording through the real nodes, and write what they publish as a ROS 2 bag.
 
     It loses no sample, and runs in a DDS domain of its own that no robot can hear.
@@ -59,6 +69,18 @@ def replay(recording: Recording, rig_file: Path | None, output: Path, **choices:
     else:
         description = rig_for_sensors(recording.sensors, with_whiskers=bool(choices["whisker_calibration"]))
     apply_choices(description, **choices)
-    counts = replay_to_bag(Rig.from_dict(description), recording, output, [rig_file] if rig_file else [])
+    rig = Rig.from_dict(description)
+    files = filter(None, [rig_file, *(spec.parameters.get("calibration_file") for spec in rig.nodes)])
+    inputs = [*recording.paths, *files]
+    check_outputs(output, report, inputs)
+    if report:
+        from ..report._rig import rig_page
+        from ._digest import Digest
+
+        digest = Digest(rig, recording)
+        counts = replay_to_bag(rig, recording, output, digest)
+        write_report(report, rig_page(recording, **vars(digest.results)), inputs)
+    else:
+        counts = replay_to_bag(rig, recording, output)
     for topic, count in sorted(counts.items()):
         click.echo(f"{count:9d}  {topic}")

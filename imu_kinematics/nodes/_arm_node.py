@@ -178,4 +178,5 @@ class ArmNode(EstimatorNode):
             condition.errors[self._reason] = f"no output: {self._reason}"
         if self._tracker:
             condition.counts = self._tracker.counts
+            condition.values["invalid"] = condition.counts.pop("invalid")  # told of above, with the reason
         return condition

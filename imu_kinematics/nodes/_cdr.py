@@ -84,6 +84,31 @@ def read_uncertain_pose(data: bytes) -> tuple[int, str, Floats, Floats, Floats]:
     return stamp_ns, frame, v[:3], (v[6], v[3], v[4], v[5]), v[7:]
 
 
+def read_bool(data: bytes) -> bool:
+    return bool(data[4])
+
+
+def read_joint_angles(data: bytes) -> dict[str, float]:
+    """Of a JointState in our own byte order."""
+    offset = 12
+
+    def count() -> int:
+        nonlocal offset
+        offset += -offset % 4 + 4
+        return _COUNT.unpack_from(data, offset - 4)[0]
+
+    def text() -> str:
+        nonlocal offset
+        length = count()
+        offset += length
+        return data[offset - length : offset - 1].decode()
+
+    text()
+    names = [text() for _ in range(count())]
+    angles = count()
+    return dict(zip(names, struct.unpack_from(f"<{angles}d", data, offset + (4 - offset) % 8)))
+
+
 def _string(text: str, offset: int) -> bytes:
     """`text` as it is written from `offset` bytes into the message's body, with the padding before it."""
     raw = text.encode() + b"\0"

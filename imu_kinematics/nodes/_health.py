@@ -1,7 +1,7 @@
 """What a node says about itself: silent topics, faults and counts, in the log and on /diagnostics."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -24,7 +24,7 @@ class Condition:
     errors: dict[str, str] = field(default_factory=dict)  # the output is withheld or not to be trusted
     warnings: dict[str, str] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)  # of faults; a rise is a warning
-    values: Mapping[str, object] = field(default_factory=dict)
+    values: dict[str, object] = field(default_factory=dict)
 
 
 @dataclass
@@ -35,9 +35,9 @@ class Awaited:
     level: bytes
     consequence: str
     stale_after: float
-    seen: int = 0
+    seen: int = -1  # the wait starts at the first check, not while other nodes are being built
     ros_time: float = 0.0
-    wall_time: float = field(default_factory=time.monotonic)
+    wall_time: float = 0.0
 
 
 class Health:
@@ -49,6 +49,7 @@ class Health:
         self._silent: list[Awaited] = []
         self._counts: dict[str, int] = {}
         self._logged_at: dict[str, float] = {}
+        self._state_since: dict[str, float] = {}
         self._urgent = False
 
     @property
@@ -62,8 +63,8 @@ class Health:
     def check(self) -> None:
         """Call every CHECK_PERIOD. It reports each second, and when a topic falls silent or returns."""
         wall_time = time.monotonic()
-        clock = self._node.get_clock()
-        ros_time = clock.now().nanoseconds / 1e9 if clock.ros_time_is_active else wall_time
+        simulated = self._node.get_parameter("use_sim_time").value
+        ros_time = self._node.get_clock().now().nanoseconds / 1e9 if simulated else wall_time
         for port in self._inputs:
             port.deadline = wall_time + 1.5 * CHECK_PERIOD
         silent = []
@@ -86,7 +87,7 @@ class Health:
             counts |= {f"{what} on {port.topic}": count for what, count in port.counts.items()}
         problems = self._problems(condition, counts)
         self._counts = counts
-        self._log(problems)
+        self._log(problems, states={*condition.errors, *condition.warnings})
         level, message = max((level for level, _ in problems.values()), default=OK), "ok"
         if problems:
             message = "; ".join(text for _, text in problems.values())
@@ -125,12 +126,15 @@ class Health:
             text += f", which is published as {', '.join(sorted(offered))}"
         return f"{text}: {awaited.consequence}"
 
-    def _log(self, problems: dict[str, tuple[bytes, str]]) -> None:
+    def _log(self, problems: dict[str, tuple[bytes, str]], states: set[str]) -> None:
+        """A state is logged once it has lasted, since every start passes through a few."""
         now = time.monotonic()
+        self._state_since = {kind: self._state_since.get(kind, now) for kind in states}
+        passing = {kind for kind, since in self._state_since.items() if now - since < _REPORT_PERIOD}
         self._logged_at = {
             kind: at for kind, at in self._logged_at.items() if now - at < _REPEAT_WARNING_AFTER
         }
         for kind, (_, text) in problems.items():
-            if kind not in self._logged_at:
+            if kind not in self._logged_at and kind not in passing:
                 self._logged_at[kind] = now
                 self._node.get_logger().warning(text)

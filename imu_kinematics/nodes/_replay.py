@@ -7,7 +7,7 @@ the order is that of the offline verbs, and it runs as fast as the nodes do.
 import os
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 
@@ -19,7 +19,6 @@ from rclpy.parameter import Parameter
 
 from .._errors import InputError
 from ..recordings import Recording
-from ..recordings._bag_writer import BagWriter
 from ..sensors._samples import Samples
 from ._base import EstimatorNode
 from ._build import build_node, destroying, node_options
@@ -30,6 +29,7 @@ from ._player_node import Publisher
 from ._ports import Input, Output, type_name
 from ._rig import Rig
 
+Sink = Callable[[str, str, int, bytes], None]  # topic, type, the stamp of the input that caused it, bytes
 _PATIENCE = 30.0
 
 
@@ -49,11 +49,11 @@ def isolated_context() -> Iterator[Context]:
 
 
 class _Recorder(Node):
-    def __init__(self, outputs: Iterable[Output], bag: BagWriter, context: Context) -> None:
+    def __init__(self, outputs: Iterable[Output], sink: Sink, context: Context) -> None:
         super().__init__("replay_recorder", context=context)
         self.stamp_ns = 0
         self.inputs: list[Input] = []
-        self._bag = bag
+        self._sink = sink
         self._unwritten: list[tuple[str, str, bytes]] = []
         for topic, output in {output.topic: output for output in outputs}.items():
             message_type = output.publisher.msg_type
@@ -66,7 +66,7 @@ class _Recorder(Node):
     def write(self) -> None:
         """Not done in the callback, where a full disk would be survived and go unnoticed."""
         for topic, msgtype, data in self._unwritten:
-            self._bag.write_serialized(topic, msgtype, self.stamp_ns, data)
+            self._sink(topic, msgtype, self.stamp_ns, data)
         self._unwritten.clear()
 
 
@@ -106,7 +106,7 @@ def _check_that_all_are_fed(members: list[EstimatorNode], offered: set[str]) -> 
                 )
 
 
-def replay(rig: Rig, recording: Recording, blocks: Iterable[Samples], bag: BagWriter) -> dict[str, int]:
+def replay(rig: Rig, recording: Recording, blocks: Iterable[Samples], sink: Sink) -> dict[str, int]:
     """Returns how many messages each topic got."""
     with isolated_context() as context, destroying([]) as nodes:
         members: list[EstimatorNode] = []
@@ -116,7 +116,7 @@ def replay(rig: Rig, recording: Recording, blocks: Iterable[Samples], bag: BagWr
             nodes.append(members[-1])
         player = Publisher(recording, context=context, **node_options(rig.player()))
         outputs = [output for member in members for output in member.outputs]
-        recorder = _Recorder(outputs, bag, context)
+        recorder = _Recorder(outputs, sink, context)
         nodes += [player, recorder]
         inputs = [port for member in members for port in member.inputs]
         _check_that_all_are_fed(members, {output.topic for output in [*outputs, *player.sensor_outputs]})

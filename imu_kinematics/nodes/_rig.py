@@ -47,7 +47,9 @@ class NodeSpec:
     device: str = ""  # an IMU's serial string or port, for its driver
 
     def topic(self, name: str) -> str:
-        return self.topics.get(name, resolve(self.namespace, name))
+        """The absolute name of a topic of this node, after remapping."""
+        usual = resolve(self.namespace, name)
+        return {resolve(self.namespace, own): other for own, other in self.topics.items()}.get(usual, usual)
 
 
 @dataclass(frozen=True)

@@ -21,10 +21,10 @@ from ._whisker_markers import WhiskerFigure
 
 _IDENTITY = (1.0, 0.0, 0.0, 0.0)
 _NO_ORIENTATION = np.diag([0.0, 0.0, 0.0, 1e6, 1e6, 1e6])  # a point has none
-_EVENTS = ("touches", "slips")  # counted, but no faults
+_EVENTS = ("touches", "slips", "stale_base")  # counted, but no faults or told of as a state
 _UNLOCATED = {
     ContactState.OUTSIDE: "the contact is outside the calibrated region",
-    ContactState.UNEXPLAINED: "no calibrated contact explains the field: check its unit, and for magnets nearby",
+    ContactState.UNEXPLAINED: "no calibrated contact explains the field: a wrong unit, or a magnet near?",
 }
 
 

@@ -76,6 +76,7 @@ def test_joint_state(count, with_rates):
     names, angles, rates = tuple(FRAMES[-count:]), numbers(count), numbers(count * with_rates, 1)
     joints = deserialize_message(_cdr.write_joint_state(STAMP, names, angles, rates), JointState)
     assert joints == JointState(header=header(T, ""), name=list(names), position=angles, velocity=rates)
+    assert _cdr.read_joint_angles(serialize_message(joints)) == dict(zip(names, angles))
 
 
 def test_bool_and_clock():

@@ -1,0 +1,57 @@
+"""The demo's files: a simulated recording, its calibrations and its rig. It needs no ROS."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import yaml
+
+from ..arm import ArmSensors, calibrate_arm
+from ..recordings import save_calibration
+from ..recordings._table_writer import TableWriter, sample_columns
+from ..sensors import Samples
+from ..simulation._rig import SimulatedRig, simulate_rig
+from ..whisker import calibrate_whisker
+from ._rig import FORMAT, WRIST_POSE
+
+
+@dataclass(frozen=True)
+class Demo:
+    scenario: SimulatedRig
+    recording: Path
+    rig: Path
+
+
+def _write_table(path: Path, samples: Samples) -> None:
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        TableWriter(stream).write(samples.stamps_ns, sample_columns(samples))
+
+
+def write_demo_rig(folder: Path) -> Demo:
+    scenario = simulate_rig()
+    demo = Demo(scenario, folder / "recording.csv", folder / "rig.yaml")
+    routine = scenario.arm_calibration
+    _write_table(folder / "arm_routine.csv", routine)
+    _write_table(demo.recording, scenario.run)
+    oriented = ArmSensors(routine.sensors).orient(routine)
+    arm = calibrate_arm(oriented, side=scenario.side, hanging=scenario.hanging, bent=scenario.bent)
+    save_calibration(folder / "arm.yaml", arm)
+    save_calibration(
+        folder / "whisker.yaml", calibrate_whisker(scenario.whisker_contacts, scenario.whisker_fields)
+    )
+    upper_arm, forearm = scenario.lengths
+    whisker = {
+        "calibration_file": "whisker.yaml",
+        "mount_position": list(scenario.mount_position),
+        "mount_quat": list(scenario.mount_quat),
+        "plane_z": scenario.plane_z,
+        "base_drift": scenario.base_drift,
+        "topics": {"whisker/base_pose": WRIST_POSE},
+    }
+    description = {
+        "format": FORMAT,
+        "imus": {"upper_arm": {}, "forearm": {}},
+        "arm": {"calibration_file": "arm.yaml", "upper_arm_length": upper_arm, "forearm_length": forearm},
+        "whiskers": {"whisker": whisker},
+    }
+    demo.rig.write_text(yaml.safe_dump(description, sort_keys=False, default_flow_style=None), "utf-8")
+    return demo

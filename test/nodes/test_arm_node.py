@@ -1,0 +1,168 @@
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy", reason="ROS 2 is not installed")
+
+from geometry_msgs.msg import PoseStamped
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from ros_bench import oriented, seconds, values, xyz
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Bool, Float32, String
+from visualization_msgs.msg import MarkerArray
+
+from imu_kinematics import InputError
+from imu_kinematics.arm import JOINTS, ArmCalibration, ArmTracker
+from imu_kinematics.geometry._quaternions import quat_from_rotvec, quat_multiply
+from imu_kinematics.recordings import load_calibration
+from imu_kinematics.simulation._arm import SimulatedArm
+
+LATCHED = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+ORDER = ("torso", "upper_arm", "forearm")
+
+
+def wear(bench, arm, start, end, namespace="", segments=ORDER, turn=(1, 0, 0, 0), until=lambda: False):
+    """Feed the true orientations at 50 Hz. `turn` slips the forearm's sensor."""
+    t = np.arange(round(start * 50), round(end * 50)) / 50
+    quats = {
+        name: arm.sensor_motion(name)(t)[1] for name in ORDER if name in arm.segments and name in segments
+    }
+    if "forearm" in quats:
+        quats["forearm"] = quat_multiply(quats["forearm"], turn)
+    for row, stamp in enumerate(t):
+        for name, quat in quats.items():
+            bench.send(f"{namespace}/{name}/imu/data", oriented(stamp, quat[row]))
+        if until():
+            return
+
+
+def angle_errors(joints, arm):
+    assert all(tuple(message.name) == JOINTS for message in joints)
+    t = np.array([seconds(message) for message in joints])
+    return np.degrees(np.array([message.position for message in joints]) - arm.trajectory(t))
+
+
+def test_two_arms_at_once_in_namespaces(bench, arm_scene):
+    for side, y in (("left", 0.2), ("right", -0.2)):
+        scene = arm_scene(side, torso=side == "left")
+        bench.start(
+            "arm_node",
+            f"/{side}",
+            calibration_file=scene.file,
+            shoulder_position=[0.0, y, 0.0],
+            forearm_length=0.2,
+        )
+        joints, wrists = (
+            bench.watch(JointState, f"{side}/arm/joint_states"),
+            bench.watch(PoseStamped, f"{side}/arm/wrist_pose"),
+        )
+        markers = bench.watch(MarkerArray, f"{side}/arm/markers")
+        scene.arm.lengths = (0.3, 0.2)
+        wear(bench, scene.arm, 0, 3, f"/{side}")
+        assert len(joints) == len(wrists) > 100
+        assert abs(angle_errors(joints[-50:], scene.arm)).max() < 3
+        t = np.array([2.98])
+        assert seconds(wrists[-1]) == t[0]
+        assert xyz(wrists[-1].pose.position) == pytest.approx(
+            scene.arm.pose(t).wrist[0] + [0, y, 0], abs=0.015
+        )
+        true_rates = (scene.arm.trajectory(t + 1e-3) - scene.arm.trajectory(t - 1e-3))[0] / 2e-3
+        assert list(joints[-1].velocity) == pytest.approx(true_rates, abs=0.3)
+        assert xyz(markers[-1].markers[0].points[0]) == [0, y, 0]
+
+
+def test_a_stale_sensor_stops_the_output_and_is_named(bench, arm_scene):
+    scene = arm_scene()
+    bench.start("arm_node", calibration_file=scene.file)
+    joints, valid = bench.watch(JointState, "arm/joint_states"), bench.watch(Bool, "arm/valid", LATCHED)
+    wear(bench, scene.arm, 0, 2)
+    wear(bench, scene.arm, 2, 3, segments=["forearm"])
+    assert 1.98 <= seconds(joints[-1]) <= 1.98 + 0.1
+    assert not valid[-1].data
+    bench.status("/arm_node", saying="/upper_arm/imu/data is stale")
+    wear(bench, scene.arm, 3, 4)
+    assert seconds(joints[-1]) == 3.98
+    published = len(joints)
+    bench.until(lambda: [message.data for message in valid[-2:]] == [True, False])  # now both are silent
+    assert len(joints) == published
+
+
+def test_a_slipped_sensor_marks_the_output_invalid(bench, arm_scene):
+    scene = arm_scene()
+    node = bench.start("arm_node", calibration_file=scene.file)
+    joints = bench.watch(JointState, "arm/joint_states")
+    wear(bench, scene.arm, 0, 10)
+    across = load_calibration(scene.file, ArmCalibration).forearm_frame[:, 0]
+    wear(bench, scene.arm, 10, 25, turn=quat_from_rotvec(0.8 * across))
+    assert 10 <= seconds(joints[-1]) < 20
+    assert "slip" in bench.report(node).message
+
+
+def test_refines_off_the_callback_thread_without_a_jump(bench, arm_scene, monkeypatch):
+    threads, prepare = [], ArmTracker.prepare_refinement
+
+    def spying(tracker):
+        work = prepare(tracker)
+        return lambda: (threads.append(threading.current_thread()), work())[1]
+
+    monkeypatch.setattr(ArmTracker, "prepare_refinement", spying)
+    scene = arm_scene()
+    node = bench.start("arm_node", calibration_file=scene.file, refine_period=20)
+    joints = bench.watch(JointState, "arm/joint_states")
+    wear(bench, scene.arm, 0, 21)
+    bench.until(lambda: values(bench.report(node))["last refinement"] == "adopted")
+    wear(bench, scene.arm, 21, 25)
+    assert threads and threading.current_thread() not in threads
+    assert abs(np.diff(angle_errors(joints[-400:], scene.arm), axis=0)).max() < 0.3
+
+
+def test_guided_calibration_saves_and_is_loaded_at_the_next_start(bench, tmp_path):
+    file = tmp_path / "new" / "arm.yaml"
+    node = bench.start("arm_node", calibration_file=str(file), side="left")
+    assert "not calibrated" in bench.report(node).message
+    prompts = bench.watch(String, "arm/calibration/prompt", LATCHED)
+    progress, markers = (
+        bench.watch(Float32, "arm/calibration/progress", LATCHED),
+        bench.watch(MarkerArray, "arm/markers"),
+    )
+    assert bench.call("arm_node/calibrate").success
+    assert not bench.call("arm_node/calibrate").success
+    arm = SimulatedArm(side="left")
+    wear(bench, arm, 0, 40)
+    bench.until(lambda: prompts[-1].data.startswith("Calibrat") and progress[-1].data in (0, 1))
+    assert prompts[-1].data == f"Calibrated, and saved to {file}"
+    assert any("thumb up" in prompt.data for prompt in prompts)
+    assert any("palm" in marker.text for array in markers for marker in array.markers)
+    bench.start("arm_node", "/next", calibration_file=str(file))
+    for namespace in ("", "/next"):
+        joints = bench.watch(JointState, f"{namespace}/arm/joint_states")
+        wear(bench, arm, 28, 31, namespace)
+        assert abs(angle_errors(joints[-50:], arm)).max() < 3
+
+
+def test_a_failed_guided_calibration_keeps_the_previous_one(bench, arm_scene):
+    scene = arm_scene()
+    before = Path(scene.file).read_bytes()
+    bench.start("arm_node", calibration_file=scene.file)
+    prompts, joints = (
+        bench.watch(String, "arm/calibration/prompt", LATCHED),
+        bench.watch(JointState, "arm/joint_states"),
+    )
+    assert bench.call("arm_node/calibrate").success
+    wear(bench, scene.arm, 0, 29)  # it never holds still
+    assert not joints
+    wear(bench, scene.arm, 29, 32)
+    bench.until(lambda: "failed" in prompts[-1].data)
+    assert "did not hang still" in prompts[-1].data
+    wear(bench, scene.arm, 32, 33)
+    assert abs(angle_errors(joints[-25:], scene.arm)).max() < 3
+    assert Path(scene.file).read_bytes() == before
+
+
+def test_the_side_is_never_guessed(bench, arm_scene):
+    bench.start("arm_node")
+    assert "side" in bench.call("arm_node/calibrate").message
+    with pytest.raises(InputError, match="side is left, but calibration_file is of a right arm"):
+        bench.start("arm_node", "/other", calibration_file=arm_scene().file, side="left")

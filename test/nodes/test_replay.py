@@ -1,0 +1,209 @@
+"""replay and demo: the real nodes give the offline verbs' numbers, and nobody else hears them."""
+
+import os
+import re
+import sys
+from ast import literal_eval
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy", reason="ROS 2 is not installed")
+
+from ros_bench import Process, wxyz, xyz
+from rosbags.highlevel import AnyReader
+from sensor_msgs.msg import Imu
+
+from imu_kinematics._kernel import COMPILED
+from imu_kinematics.geometry._quaternions import angle_between
+from imu_kinematics.nodes import _isolation
+from imu_kinematics.recordings._table_writer import TableWriter, sample_columns
+from imu_kinematics.sensors import Samples
+from imu_kinematics.simulation._arm import SimulatedArm, free_motion
+
+
+def write_table(path, t, **sensors):
+    samples = Samples(
+        np.round(np.asarray(t, float) * 1e9).astype(np.int64),
+        {
+            name.replace("unnamed", ""): {key: values.astype(float) for key, values in signals.items()}
+            for name, signals in sensors.items()
+        },
+    )
+    return write_samples(path, samples)
+
+
+def write_samples(path, samples):
+    with path.open("w") as stream:
+        TableWriter(stream).write(samples.stamps_ns, sample_columns(samples))
+    return path
+
+
+def published(bag, topic):
+    """Read with the definitions that the bag itself carries."""
+    with AnyReader([bag]) as reader:
+        wanted = [connection for connection in reader.connections if connection.topic == topic]
+        assert wanted
+        return [
+            reader.deserialize(data, connection.msgtype) for connection, _, data in reader.messages(wanted)
+        ]
+
+
+def offline(cli, folder, *words):
+    outcome = cli(*words, "-o", folder / "offline.csv")
+    assert outcome.status == 0, outcome.err
+    return np.genfromtxt(folder / "offline.csv", delimiter=",", names=True)
+
+
+def replayed(cli, folder, *words):
+    outcome = cli("replay", *words, "-o", folder / "bag")
+    assert outcome.status == 0, outcome.err
+    return folder / "bag"
+
+
+def columns(rows, name, axes):
+    values = np.column_stack([rows[f"{name}_{axis}"] for axis in axes])
+    return values[np.isfinite(values[:, 0])]
+
+
+def check_orientation(cli, folder, table, *sensor):
+    expected = columns(offline(cli, folder, "orientation", table, *sensor), "quat", "wxyz")
+    topic = "".join(f"/{name}" for name in sensor[1:]) + "/imu/data"
+    got = [wxyz(message.orientation) for message in published(replayed(cli, folder, table), topic)]
+    assert len(got) == len(expected) > 100
+    assert np.degrees(angle_between(got, expected)).max() < 1e-6
+
+
+def check_arm(cli, folder, table, calibration):
+    rows = offline(cli, folder, "arm", "track", table, "-c", calibration)
+    joints = published(replayed(cli, folder, table, "-c", calibration), "/arm/joint_states")
+    at = np.searchsorted(
+        rows["t"], [m.header.stamp.sec + m.header.stamp.nanosec / 1e9 - 1e-7 for m in joints]
+    )
+    expected = np.column_stack([rows[name][at] for name in joints[0].name])
+    assert np.degrees(np.array([message.position for message in joints]) - expected) == pytest.approx(
+        0, abs=1e-6
+    )
+    return len(joints), rows["valid"].sum()
+
+
+def check_whisker(cli, folder, table, *options):
+    expected = columns(offline(cli, folder, "whisker", "track", table, *options), "contact", "xyz")
+    contacts = published(replayed(cli, folder, table, *options), "/whisker/contact_covariance")
+    assert len(expected) > 10
+    assert np.array([xyz(message.pose.pose.position) for message in contacts]) == pytest.approx(
+        expected, abs=1e-9
+    )
+
+
+@pytest.fixture
+def unsynchronised(tmp_path):
+    return write_samples(tmp_path / "arm.csv", SimulatedArm(free_motion).record(6.0, rates=(100.0, 73.0)))
+
+
+def test_simulated_orientation_and_arm(cli, tmp_path, unsynchronised, arm_scene):
+    check_orientation(cli, tmp_path, unsynchronised, "--sensor", "forearm")
+    assert check_arm(cli, tmp_path, unsynchronised, arm_scene().file)[0] > 250
+
+
+def test_simulated_whisker(cli, tmp_path, whisker_scene):
+    scene = whisker_scene
+    table = write_table(tmp_path / "sweep.csv", scene.t, unnamed={"mag": scene.field, "base": scene.base})
+    check_whisker(cli, tmp_path, table, "-m", scene.file)
+
+
+def test_a_real_broad_trial(cli, tmp_path, real_data):
+    trial = np.load(min((real_data / "orientation/broad").glob("28_*.npz")))
+    rows = slice(None if COMPILED else 12_000)
+    signals = {name: trial[name][rows] for name in ("gyr", "acc", "mag")}
+    check_orientation(cli, tmp_path, write_table(tmp_path / "trial.csv", trial["t"][rows], unnamed=signals))
+
+
+def test_a_real_arm(cli, tmp_path, real_data):
+    tables = []
+    for kind in ("Slow", "Fast"):
+        trial = np.load(real_data / f"arm/mcinnes/P001_JA_{kind}.npz")
+        sensors = {"upper_arm": {"quat": trial["quat1"]}, "forearm": {"quat": trial["quat2"]}}
+        tables.append(write_table(tmp_path / f"{kind}.csv", trial["t"], **sensors))
+        if kind == "Slow":
+            events = literal_eval(str(trial["events"]))
+    poses = ("--hanging", events["N_self"], "--bent", events["Alt_self"])
+    assert (
+        cli("arm", "calibrate", tables[0], "--side", "right", *poses, "-o", tmp_path / "arm.yaml").status == 0
+    )
+    messages, valid_rows = check_arm(cli, tmp_path, tables[1], tmp_path / "arm.yaml")
+    assert messages == valid_rows > 1000
+
+
+def test_a_real_whisker_sweep(cli, tmp_path, real_data):
+    folder = real_data / "whisker/stanford/sensor1_may04"
+    assert (
+        cli("whisker", "calibrate", folder / "calibration.csv", "-o", tmp_path / "whisker.yaml").status == 0
+    )
+    sweep = np.genfromtxt(folder / "sweep01.csv", delimiter=",", names=True)
+    signals = {"mag": columns(sweep, "mag", "xyz"), "base": -columns(sweep, "ref_contact", "xyz")}
+    table = write_table(tmp_path / "sweep.csv", sweep["t"], unnamed=signals)
+    check_whisker(
+        cli, tmp_path, table, "-m", tmp_path / "whisker.yaml", "--plane-z", sweep["ref_contact_z"][0]
+    )
+
+
+def test_a_robot_hears_nothing_even_in_the_same_domain(bench, tmp_path, unsynchronised):
+    heard = bench.watch(Imu, "/forearm/imu/data_raw")
+    same_domain = f"from imu_kinematics.nodes import _isolation as i; i.unused_domain = lambda: {os.environ['ROS_DOMAIN_ID']}"
+    command = [
+        sys.executable,
+        "-c",
+        f"{same_domain}; import imu_kinematics.__main__",
+        "replay",
+        unsynchronised,
+        "-o",
+        tmp_path / "bag",
+    ]
+    bench.processes.append(process := Process(command, tmp_path / "log"))
+    bench.until(lambda: process.poll() is not None or bench.node.count_publishers("/forearm/imu/data_raw"))
+    assert process.returncode == 0, process.log
+    assert not heard
+
+
+def test_a_domain_in_use_is_not_chosen(bench, monkeypatch):
+    taken = int(os.environ["ROS_DOMAIN_ID"])
+    monkeypatch.delenv("ROS_DOMAIN_ID")
+    assert taken not in {_isolation.unused_domain() for _ in range(200)}
+
+
+@pytest.mark.parametrize(
+    ("options", "named"),
+    [
+        (["-c", "missing.yaml"], "missing.yaml"),
+        (["-c", __file__], "test_replay.py"),
+        (["--plane-z", "0"], "needs a whisker calibration"),
+        (["-m", __file__], "the recording has no whisker"),
+        (["--rename", "forearm=hand", "-c", __file__], "there is no forearm"),
+    ],
+)
+def test_a_refusal_is_one_line_and_keeps_the_old_bag(cli, tmp_path, options, named):
+    table = write_samples(tmp_path / "arm.csv", SimulatedArm().record(0.1))
+    bag = replayed(cli, tmp_path, table)
+    before = {file: file.read_bytes() for file in bag.iterdir()}
+    outcome = cli("replay", table, *options, "-o", bag)
+    assert outcome.status and named in outcome.err and outcome.err.count("\n") == 1
+    assert {file: file.read_bytes() for file in bag.iterdir()} == before
+
+
+def test_the_demo_gives_the_same_errors_with_and_without_ros(cli, tmp_path, monkeypatch):
+    with_nodes = cli("demo", "-o", tmp_path / "demo")
+    assert with_nodes.status == 0, with_nodes.err
+    assert len(published(tmp_path / "demo/bag", "/whisker/contact")) > 200
+    assert "simulated" in (tmp_path / "demo/report.html").read_text()
+    errors = {label: float(value) for label, value in re.findall(r"  (.+), RMS +([\d.]+)", with_nodes.out)}
+    assert errors["elbow flexion"] < 1.5 and errors["wrist position"] < 10 and errors["whisker contact"] < 2
+    monkeypatch.setattr("imu_kinematics.nodes._executables.ros_is_available", lambda: False)
+    without = cli("demo", "-o", tmp_path / "demo")
+    assert without.out == with_nodes.out and "ROS 2 is not available" in without.err
+
+
+def test_the_demo_keeps_out_of_a_folder_that_is_not_its_own(cli, tmp_path):
+    (tmp_path / "arm.yaml").write_text("mine")
+    assert cli("demo", "-o", tmp_path).status == 1
+    assert (tmp_path / "arm.yaml").read_text() == "mine"

@@ -1,0 +1,128 @@
+"""Rig files, parameter declarations and the drivers' settings. None of it needs ROS."""
+
+import runpy
+from pathlib import Path
+
+import pytest
+import yaml
+
+from imu_kinematics import InputError
+from imu_kinematics.nodes._drivers import driver_specs
+from imu_kinematics.nodes._parameters import PARAMETERS
+from imu_kinematics.nodes._rig import Rig, read_rig
+
+ROOT = Path(__file__).parents[2]
+
+
+def load(tmp_path, text):
+    (tmp_path / "rig.yaml").write_text(text)
+    return Rig.from_dict(read_rig(tmp_path / "rig.yaml"))
+
+
+def test_a_whole_rig(tmp_path):
+    rig = load(
+        tmp_path,
+        """
+        format: 1
+        namespace: left
+        fixed_frame: /map
+        imus:
+          upper_arm:
+          forearm: {use_mag: false, constant_dt: 1e-2, topics: {imu/data_raw: /lpms/data}}
+        arm:
+        whiskers:
+          thumb: {calibration_file: w.yaml, plane_z: 0, topics: {whisker/base_pose: arm/wrist_pose}}
+        """,
+    )
+    upper_arm, forearm, arm, whisker = rig.nodes
+    assert [spec.namespace for spec in rig.nodes] == [
+        "/left/upper_arm",
+        "/left/forearm",
+        "/left",
+        "/left/thumb",
+    ]
+    assert upper_arm.parameters == {"fixed_frame": "map"}
+    assert forearm.parameters["constant_dt"] == 0.01
+    assert arm.parameters == {"fixed_frame": "map", "use_mag": False, "use_torso": False}
+    assert whisker.parameters["calibration_file"] == str(tmp_path / "w.yaml")
+    assert whisker.topic("whisker/base_pose") == "/left/arm/wrist_pose"
+    assert "/left/arm/wrist_pose" not in rig.sensor_topics().values()
+    assert rig.player().topic("forearm/imu/data_raw") == "/lpms/data"
+
+
+@pytest.mark.parametrize(
+    ("text", "named"),
+    [
+        ("format: 2\narm: {}", "format 2 is newer"),
+        ("format: 1", "the rig is empty"),
+        ("format: 1\nimus: [a, b]", "'imus' must be a mapping"),
+        ("format: 1\nimus: {1st: {}}", "'1st' is no ROS name"),
+        ("format: 1\narm: {forearm_lenght: 0.2}", "did you mean 'forearm_length'"),
+        ("format: 1\narm: {shoulder_position: [1, 2]}", r"'arm.shoulder_position' must have shape \(3\)"),
+        ("format: 1\narm: {}\nimus: {forearm: {world_frame: ned}}", "needs z up"),
+        ("format: 1\nimus: {a: {reverse_tf: true}, b: {reverse_tf: true}}", "odom would have two parents"),
+        ("format: 1\nimus: {a: {child_frame: imu}, b: {child_frame: /imu}}", "imu would have two parents"),
+    ],
+)
+def test_a_bad_rig_is_named(tmp_path, text, named):
+    with pytest.raises(InputError, match=rf"rig\.yaml: .*{named}"):
+        load(tmp_path, text)
+
+
+def test_the_shipped_rig_loads_with_its_examples_switched_on(tmp_path):
+    lines = (ROOT / "config/exoskeleton.yaml").read_text().splitlines()
+    text = "\n".join(
+        line if line[2:3].isupper() else line.replace("# ", "", line.lstrip().startswith("#"))
+        for line in lines
+    )
+    assert [spec.executable for spec in load(tmp_path, text).nodes] == [
+        *["orientation_node"] * 3,
+        "arm_node",
+        "pose_node",
+        "whisker_node",
+    ]
+
+
+def test_the_parameter_file_is_current_and_valid():
+    tool = runpy.run_path(str(ROOT / "tools/write_parameter_file.py"))
+    assert tool["TARGET"].read_text("utf-8") == tool["text"]()
+    for node, section in yaml.safe_load(tool["text"]()).items():
+        declarations = PARAMETERS[node.removeprefix("/**/")]
+        for name, value in section["ros__parameters"].items():
+            assert declarations[name].check(name, value) == declarations[name].default
+
+
+def drivers(package, **devices):
+    rig = Rig.from_dict({"format": 1, "imus": {name: {"device": device} for name, device in devices.items()}})
+    return driver_specs(rig, package)
+
+
+def test_openzen_gets_names_it_understands():
+    port, serial, radio = drivers(
+        "openzen_driver", upper_arm="/dev/ttyUSB0", forearm="lpmscu2000573", torso="00:04:3E:53:ED:58"
+    )
+    assert port.parameters == {
+        "sensor_name": "devicefile:/dev/ttyUSB0",
+        "sensor_interface": "LinuxDevice",
+        "frame_id": "upper_arm_imu_link",
+    }
+    assert serial.parameters["sensor_name"] == "lpmscu2000573"
+    assert radio.parameters["sensor_interface"] == "Bluetooth"
+    assert (serial.executable, serial.topics) == (
+        "openzen_node",
+        {"data": "/forearm/imu/data_raw", "mag": "/forearm/imu/mag"},
+    )
+
+
+def test_ig1_polls_fast_enough_for_500_hz():
+    (spec,) = drivers("lpms_ig1", forearm="/dev/ttyUSB1")
+    assert (spec.executable, spec.parameters["port"]) == ("lpms_ig1_node", "/dev/ttyUSB1")
+    assert spec.parameters["rate"] > 500
+
+
+@pytest.mark.parametrize(
+    ("devices", "named"), [(("a", ""), "which sensor is 'forearm'"), (("a", "a"), "given for two")]
+)
+def test_sensors_must_be_told_apart(devices, named):
+    with pytest.raises(InputError, match=named):
+        drivers("openzen_driver", upper_arm=devices[0], forearm=devices[1])
