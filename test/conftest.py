@@ -28,12 +28,12 @@ class Outcome:
 
 
 @pytest.fixture
-def cli(capsys):
+def cli(capfd):
     """Run a command line in this process."""
 
     def call(*words):
         status = run([str(word) for word in words])
-        return Outcome(status, *capsys.readouterr())
+        return Outcome(status, *capfd.readouterr())
 
     return call
 

@@ -150,7 +150,8 @@ def test_a_real_whisker_sweep(cli, tmp_path, real_data):
 
 def test_a_robot_hears_nothing_even_in_the_same_domain(bench, tmp_path, unsynchronised):
     heard = bench.watch(Imu, "/forearm/imu/data_raw")
-    same_domain = f"from imu_kinematics.nodes import _isolation as i; i.unused_domain = lambda: {os.environ['ROS_DOMAIN_ID']}"
+    domain = os.environ["ROS_DOMAIN_ID"]
+    same_domain = f"from imu_kinematics.nodes import _isolation as i; i.unused_domain = lambda: {domain}"
     command = [
         sys.executable,
         "-c",

@@ -1,4 +1,4 @@
-"""Sensors on one host and the estimator on another. The hosts are network namespaces joined only to each other."""
+"""Sensors on one host, the estimator on another: network namespaces that reach only each other."""
 
 import json
 import os
