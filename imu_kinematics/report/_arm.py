@@ -11,14 +11,16 @@ from ..recordings import Recording
 from ..recordings._overview import Overview
 from ._arm_figure import arm_figure
 from ._figures import BLUE, GREEN, ORANGE, PURPLE, image, new_figure, style
-from ._page import Content, Html, Level, render, table
-from ._run import DEGREES, MM, Run, Truth, amount, judge_rows, median, plural, signal_panels
+from ._page import Content, Html, Level, percent, render, table
+from ._run import DEGREES, MM, Run, Truth, amount, judge_rows, judge_sigma, plural, signal_panels
 from ._timeline import Curve, Flag, Panel, time_plot
 
 _SEGMENTS = ("upper_arm", "forearm", "torso")
 _JOINTS = {"elbow": ("flexion", "pronation", "carrying"), "shoulder": ("flexion", "abduction", "rotation")}
 # In degrees.
 _LOOSE_HEADING, _LOOSE_AXIS, _LOOSE_JOINT, _SHORT_RANGE = 10.0, 5.0, 12.0, 60.0
+_FLEXION_LIMITS, _CARRYING_LIMIT = (-25.0, 170.0), 55.0
+_RARE, _COMMON = 0.01, 0.25
 
 
 def arm_page(
@@ -73,18 +75,28 @@ def judge_arm(run: Run) -> Content:
         "Every sensor must be sending, on one clock, and have settled. `info` shows their rates and gaps."
     )
     judge_rows(content, run, advice, every_row=True)
-    heading = median(run.column("heading_sigma", DEGREES))
-    if heading > _LOOSE_HEADING:
-        text = f"The heading between the sensors has a σ of {heading:.0f}° or more for half of the time."
-        content.find(Level.CHECK, text, "The angles share that doubt. Moving the arm settles it.")
-    if np.isfinite(heading):
-        content.figures.append(("Median heading σ", amount(heading, "°")))
+    if run.count("shoulder_flexion"):
+        _judge_anatomy(content, run)
+    advice = "It is the heading between the two sensors, and the angles share its doubt. Motion settles it."
+    judge_sigma(content, "heading", run.column("heading_sigma", DEGREES), _LOOSE_HEADING, "°", advice)
     for name in ("flexion", "pronation"):
         angles = run.column(f"elbow_{name}", DEGREES)
         if np.isfinite(angles).any():
             low, high = round(np.nanmin(angles)), round(np.nanmax(angles))
             content.figures.append((f"Elbow {name}", f"{low}° to {high}°"))
     return content
+
+
+def _judge_anatomy(content: Content, run: Run) -> None:
+    flexion, carrying = (run.column(f"elbow_{name}", DEGREES)[run.known] for name in ("flexion", "carrying"))
+    beyond = (
+        (flexion < _FLEXION_LIMITS[0]) | (flexion > _FLEXION_LIMITS[1]) | (abs(carrying) > _CARRYING_LIMIT)
+    )
+    share = beyond.sum() / max(len(beyond), 1)
+    if share > _RARE:
+        text = f"In {percent(share)} of the estimates the elbow is bent as no elbow bends."
+        advice = "A sensor has moved, or the calibration is of another session: calibrate again."
+        content.find(Level.BAD if share > _COMMON else Level.CHECK, text, advice)
 
 
 def joint_panel(run: Run, joint: str) -> Panel:
@@ -104,9 +116,7 @@ def angle_plot(run: Run, flags: Iterable[Flag] = ()) -> Html | None:
         Panel("Wrist, from the shoulder", "mm", run.time, run.curves("wrist", MM)),
         run.sigma_panel("°", [heading]),
     ]
-    caption = (
-        "The joints' angles. They have no σ of their own: straps and skin add errors that no sensor sees."
-    )
+    caption = "The joints' angles. They have no σ: straps and skin add errors that no sensor sees."
     return time_plot(panels, caption + run.thinning, [*run.absences(), *flags])
 
 
@@ -133,7 +143,7 @@ def _judge_calibration(calibration: ArmCalibration) -> Content:
     if spread > _LOOSE_JOINT:
         text = f"In calibration the sensors strayed {spread:.0f}° from the joint's model."
         content.find(Level.CHECK, text, "Fasten them, and move less violently.")
-    content.figures += [("Axes' σ", amount(sigma, "°")), ("Allowed play of the joint", amount(spread, "°"))]
+    content.figures += [("Axes' σ", amount(sigma, "°")), ("Play of the joint", amount(spread, "°"))]
     for name, covered in zip(
         ("flexion", "pronation"), np.degrees(calibration.ranges[: 2 - calibration.hinge])
     ):
@@ -151,6 +161,7 @@ def _calibration_table(calibration: ArmCalibration) -> Html:
     def axis(vector: Array, sigma: float) -> str:
         return f"({', '.join(f'{value:.3f}' for value in vector)}) ± {math.degrees(sigma):.1f}°"
 
+    north = None if calibration.north is None else np.degrees(calibration.north)
     joint = "hinge" if calibration.hinge else "two axes"
     second = -calibration.forearm_frame[:, 1] if calibration.hinge else calibration.pronation_axis
     rows = [
@@ -160,7 +171,7 @@ def _calibration_table(calibration: ArmCalibration) -> Html:
         ("Mounting", "soft, as on flesh" if calibration.softness > 0.5 else "rigid"),
         (
             "Sensors agree on north",
-            f"to {math.degrees(calibration.north[0]):.0f}°" if calibration.north else "no",
+            "no" if north is None else f"to {abs(north[0]):.0f}° ± {north[1]:.0f}°",
         ),
         ("Torso sensor", "no" if calibration.torso_up is None else "yes"),
     ]

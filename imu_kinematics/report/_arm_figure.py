@@ -1,6 +1,7 @@
 """The arm as a moving figure: the frames, and the elements that arm.js draws them in."""
 
 import json
+import math
 from html import escape
 from typing import Any
 
@@ -16,7 +17,7 @@ from ._run import DEGREES, MM, Run
 # The palm's corners and the thumb's tip in the wrist's frame, in mm.
 _HAND = np.array([[30, 0, -20], [28, 0, -105], [-28, 0, -95], [-30, 0, -20], [68, 0, -60]], float)
 _VIEW = 'viewBox="-300 -200 600 400"'
-_VIEW_HEIGHT = 310.0  # of the 400, which leaves room for the floor's near edge
+_ELEVATION = 0.3
 
 
 def arm_points(run: Run) -> tuple[Array, bool]:
@@ -85,13 +86,17 @@ def _rows(values: Array) -> list[Any]:
 
 def _camera(points: Array) -> dict[str, float]:
     """A view from the side and a little ahead of where the wrist mostly is, which holds the whole motion."""
-    reach = max(float(np.linalg.norm(points, axis=2).max()), 1.0)
-    floor, top = min(points[..., 2].min(), 0.0) - 0.1 * reach, max(points[..., 2].max(), 0.0) + 0.1 * reach
+    radius, z = np.hypot(points[..., 0], points[..., 1]), points[..., 2]
+    widest = max(float(radius.max()), 150.0)
+    floor, grid = min(float(z.min()), 0.0) - 30.0, 50.0 * math.ceil(widest / 200)
+    top = max(float((z * math.cos(_ELEVATION) + radius * math.sin(_ELEVATION)).max()), 0.0)
+    bottom = floor * math.cos(_ELEVATION) - 3.6 * grid * math.sin(_ELEVATION)
     x, y, _ = points[:, 1].mean(axis=0)
     return {
-        "azimuth": float(np.arctan2(y, x) - 1.1),
-        "floor": float(floor),
-        "middle": float((floor + top) / 2 - 0.08 * reach),
-        "scale": float(min(_VIEW_HEIGHT / (top - floor), 280 / reach)),
-        "grid": 50.0 * max(round(reach / 200), 1),
+        "azimuth": math.atan2(y, x) - 1.1,
+        "elevation": _ELEVATION,
+        "floor": floor,
+        "grid": grid,
+        "middle": (top + bottom) / 2,
+        "scale": min(350 / (top - bottom), 280 / widest),
     }

@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections.abc import Sequence
 from html import escape
 from typing import Any
 
@@ -63,15 +64,23 @@ def style(axes: Any, x: str = "", y: str = "", title: str = "") -> None:
     axes.set_title(title, fontsize=10, loc="left")
 
 
-def legend(axes: Any, columns: int = 6) -> None:
+def legend(axes: Any, markerscale: float = 1.0) -> None:
     """Above the axes, where it hides nothing."""
     if axes.get_legend_handles_labels()[0]:
         place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0, "borderpad": 0.2}
-        axes.legend(ncol=columns, fontsize=8.5, frameon=False, columnspacing=1.2, handlelength=1.5, **place)
+        axes.legend(
+            ncol=6,
+            markerscale=markerscale,
+            fontsize=8.5,
+            frameon=False,
+            columnspacing=1.2,
+            handlelength=1.5,
+            **place,
+        )
 
 
-def colour_bar(figure: Any, mappable: Any, axes: Any, label: str) -> None:
-    bar = figure.colorbar(mappable, ax=axes, shrink=0.8, aspect=30)
+def colour_bar(figure: Any, mappable: Any, axes: Any, label: str, extend: str = "neither") -> None:
+    bar = figure.colorbar(mappable, ax=axes, shrink=0.8, aspect=30, extend=extend)
     bar.set_label(label, fontsize=9)
     bar.ax.tick_params(labelsize=8.5)
     bar.outline.set_visible(False)
@@ -81,7 +90,7 @@ def style_3d(axes: Any, x: str = "x (mm)", y: str = "y (mm)", z: str = "z (mm)")
     for axis, label in ((axes.xaxis, x), (axes.yaxis, y), (axes.zaxis, z)):
         axis.set_pane_color((0.97, 0.975, 0.985, 1.0))
         axis.set_label_text(label, fontsize=9)
-        axis.get_major_locator().set_params(nbins=4)
+        axis.get_major_locator().set_params(nbins=5)
         axis.labelpad = 0
     axes.tick_params(labelsize=8, pad=0)
 
@@ -93,6 +102,14 @@ def equal_3d(axes: Any, points: Array) -> None:
     for limit, middle, size in zip((axes.set_xlim, axes.set_ylim, axes.set_zlim), (low + high) / 2, sizes):
         limit(middle - size / 2, middle + size / 2)
     axes.set_box_aspect(sizes, zoom=0.88)
+
+
+def style_plane(axes: Any, plane: Sequence[int], unit: str = "mm") -> None:
+    """Two of x, y and z, at one scale."""
+    style(axes, f"{'xyz'[plane[0]]} ({unit})", f"{'xyz'[plane[1]]} ({unit})")
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.locator_params(nbins=6)
+    axes.ticklabel_format(useOffset=False)
 
 
 def widest_plane(points: Array) -> tuple[int, int]:

@@ -10,11 +10,11 @@ from ..recordings import Recording
 from ..recordings._overview import Overview
 from ._figures import AMBER, BLUE, GREEN, ORANGE, PURPLE, RED
 from ._page import Content, Html, Level, percent, render
-from ._run import DEGREES, Run, Truth, amount, judge_rows, median, signal_plot
+from ._run import DEGREES, Run, Truth, judge_rows, judge_sigma, signal_plot
 from ._timeline import Curve, Panel, time_plot
 
 _OFTEN, _MOSTLY = 0.1, 0.5
-_LOOSE_HEADING = 10.0  # degrees
+_LOOSE_TILT, _LOOSE_HEADING = 5.0, 10.0  # degrees
 
 
 def orientation_page(
@@ -22,7 +22,10 @@ def orientation_page(
 ) -> str:
     run = orientation_run(overview, sensor)
     content = judge_orientation(run)
-    content.section("Signals", signal_plot(run, sensor))
+    if run.known.any() and not run.count("tilt_sigma"):
+        content.find(Level.CHECK, "This is the device's own orientation, and nothing here can vouch for it.")
+    signals = ("gyr", "acc", "mag") if _has_raw(overview, sensor) else ("quat",)
+    content.section("Signals", signal_plot(run, sensor, signals))
     content.section("Orientation", orientation_plot(run))
     return render("Orientation", content, recording, sensor=sensor, problems=problems)
 
@@ -30,7 +33,12 @@ def orientation_page(
 def orientation_run(
     overview: Overview, sensor: str, truth: Truth | None = None, start: float | None = None
 ) -> Run:
-    return Run(overview, "quat_w", fed_by=(sensor, "gyr"), truth=truth, start=start)
+    signal = "gyr" if _has_raw(overview, sensor) else "quat"
+    return Run(overview, "quat_w", fed_by=(sensor, signal), truth=truth, start=start)
+
+
+def _has_raw(overview: Overview, sensor: str) -> bool:
+    return {"gyr", "acc"} <= set(overview.samples.sensors.get(sensor, ()))
 
 
 def judge_orientation(run: Run) -> Content:
@@ -39,12 +47,10 @@ def judge_orientation(run: Run) -> Content:
     if not run.known.any():
         return content
     _judge_flags(content, run)
-    tilt, heading = (median(run.column(name, DEGREES)) for name in ("tilt_sigma", "heading_sigma"))
-    if heading > _LOOSE_HEADING:
-        text = f"The heading's σ is {heading:.0f}° or more for half of the time."
-        content.find(Level.CHECK, text, "Rely on roll and pitch only, or use a calibrated magnetometer.")
-    sigmas = {"Median tilt σ": tilt, "Median heading σ": heading}
-    content.figures += [(label, amount(value, "°")) for label, value in sigmas.items() if np.isfinite(value)]
+    advice = "The sensor is shaken or accelerated too hard, or its samples have gaps."
+    judge_sigma(content, "tilt", run.column("tilt_sigma", DEGREES), _LOOSE_TILT, "°", advice)
+    advice = "Rely on roll and pitch only there, or use a calibrated magnetometer."
+    judge_sigma(content, "heading", run.column("heading_sigma", DEGREES), _LOOSE_HEADING, "°", advice)
     return content
 
 

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -45,6 +46,7 @@ class Content:
     findings: list[Finding] = field(default_factory=list)
     figures: list[tuple[str, str]] = field(default_factory=list)
     sections: list[tuple[str, list[Html]]] = field(default_factory=list)
+    figures_title: str = ""
 
     def find(self, level: Level, text: str, advice: str = "") -> None:
         self.findings.append(Finding(level, text, advice))
@@ -107,7 +109,7 @@ def render(
 <title>{escape(f"{title}: {about}" if about else title)}</title>
 <style>{_asset("page.css")}</style></head>
 <body><header><h1>{escape(title)}</h1><p>{escape(about)}</p></header>
-{_verdict(findings, content.figures)}
+{_verdict(findings, content)}
 <nav>{links}</nav>
 {sections}
 <footer>imu_kinematics {__version__}. Degrees and millimetres here; radians and metres in files.</footer>
@@ -116,30 +118,32 @@ def render(
     return text.encode("utf-8", "replace").decode()  # a file's name need not be valid Unicode
 
 
-def _verdict(findings: list[Finding], figures: list[tuple[str, str]]) -> str:
+def _verdict(findings: list[Finding], content: Content) -> str:
     worst = max((finding.level for finding in findings), default=Level.NOTE)
     items = "".join(
         f'<li class="{finding.level.name.lower()}"><b>{finding.level.name.lower()}</b>'
-        f"<span>{escape(finding.text)} <em>{escape(finding.advice)}</em></span></li>"
+        f"<span>{escape(finding.text)} <em>{_with_code(finding.advice)}</em></span></li>"
         for finding in sorted(findings, key=lambda finding: -finding.level)
     )
     tiles = "".join(
-        f"<div><dt>{escape(label)}</dt><dd>{escape(value)}</dd></div>" for label, value in figures
+        f"<div><dt>{escape(label)}</dt><dd>{escape(value)}</dd></div>" for label, value in content.figures
     )
+    title = f"<h3>{escape(content.figures_title)}</h3>" if content.figures_title and tiles else ""
     return (
         f'<section id="verdict" class="{worst.name.lower()}"><h2>{_HEADLINES[worst]}</h2>'
-        f"<ul>{items}</ul><dl>{tiles}</dl></section>"
+        f"<ul>{items}</ul>{title}<dl>{tiles}</dl></section>"
     )
+
+
+def _with_code(advice: str) -> str:
+    return re.sub("`(.+?)`", r"<code>\1</code>", escape(advice))
 
 
 def _sentence(text: str) -> str:
-    first, space, rest = text.partition(" ")
-    return (
-        (first.capitalize() if first.isalpha() and first.islower() else first)
-        + space
-        + rest
-        + ("" if text.endswith((".", "?")) else ".")
-    )
+    first = text.split(" ")[0]
+    if first.isalpha() and first.isascii():  # not a column's name or a symbol
+        text = text[0].upper() + text[1:]
+    return text if text.endswith((".", "?")) else text + "."
 
 
 def _asset(name: str) -> str:

@@ -32,9 +32,11 @@ def rig_page(
     imus, whiskers, truth = imus or {}, whiskers or {}, truth or {}
     overviews = [*imus.values(), *filter(None, [arm]), *whiskers.values()]
     start = min((overview.t[0] for overview in overviews if overview.rows), default=None)
-    content = Content(figures=[(label + " (simulated)" * simulated, value) for label, value in errors])
+    content = Content(
+        figures=list(errors), figures_title="Errors against the truth" + " (simulated)" * simulated
+    )
     if simulated:
-        content.find(Level.NOTE, "Everything on this page is simulated.", "Errors on a person are larger.")
+        content.find(Level.NOTE, "Everything on this page is simulated.", "Expect larger errors on a person.")
     if not overviews:
         content.find(Level.BAD, "No estimator published anything.", "`info` shows the recording's sensors.")
     parts: list[tuple[str, Content]] = []

@@ -16,6 +16,7 @@ Truth = Mapping[str, Array]
 
 DEGREES, MM = 180 / np.pi, 1e3
 _FEW_UNKNOWN, _MOST_UNKNOWN = 0.02, 0.5
+_OFTEN_LOOSE = 0.25
 _SIGNALS = {
     "gyr": ("Angular rate", "°/s", DEGREES),
     "acc": ("Acceleration", "m/s²", 1.0),
@@ -109,31 +110,32 @@ class Run:
         )
 
 
-def judge_rows(content: Content, run: Run, advice: str, *, every_row: bool = False) -> None:
+def judge_rows(
+    content: Content, run: Run, advice: str, *, every_row: bool = False, noun: str = "an estimate"
+) -> None:
     """Say how much is not known. Unless `every_row` should have an estimate, the level goes by time."""
     rows, known = run.overview.rows, run.count(run.key)
     if not known:
-        text = f"None of the {rows:,} rows has an estimate." if rows else "There are no rows."
+        text = f"No row has {noun}." if rows else "There are no rows."
         content.find(Level.BAD, text, advice)
         return
     missing = 1 - known / rows
     unknown = missing if every_row else _share_of_time_unknown(run)
     if not missing:
-        content.find(Level.GOOD, "Every row has an estimate.")
+        content.find(Level.GOOD, f"Every row has {noun}.")
     else:
-        text = f"{rows - known:,} of {rows:,} rows ({percent(missing)}) have no estimate."
+        text = f"{rows - known:,} of {rows:,} rows ({percent(missing)}) lack {noun}."
         if missing > unknown + _FEW_UNKNOWN:
-            text += f" They cover {percent(unknown)} of the time."
-            content.find(Level.NOTE, "A row without a usable sample of this sensor has no estimate.")
+            text += f" That is {percent(unknown)} of the time: the other rows hold no sample of this sensor."
         level = (
             Level.BAD if unknown > _MOST_UNKNOWN else Level.CHECK if unknown > _FEW_UNKNOWN else Level.GOOD
         )
         content.find(level, text, advice if level > Level.GOOD else "")
-    judge_time(content, run)
-    content.figures.append(("Rows not known", percent(missing)))
+    _judge_time(content, run)
+    content.figures.append((f"Rows lacking {noun}", percent(missing)))
 
 
-def judge_time(content: Content, run: Run) -> None:
+def _judge_time(content: Content, run: Run) -> None:
     jumps, gaps = run.time.jumps, [length for _, length in run.time.gap_spans()]
     if jumps:
         content.find(Level.CHECK, f"The clock jumps {plural(jumps, 'time')}.", "`info` shows where.")
@@ -143,6 +145,17 @@ def judge_time(content: Content, run: Run) -> None:
     if run.overview.rows < 2:
         content.find(Level.CHECK, "One row is too little to judge by.")
     content.figures.append((f"Length, in {plural(run.overview.rows, 'row')}", f"{np.ptp(run.time.x):.1f} s"))
+
+
+def judge_sigma(content: Content, name: str, sigma: Array, limit: float, unit: str, advice: str) -> None:
+    """Give the median of a σ, and warn if it is often above `limit`."""
+    known = sigma[np.isfinite(sigma)]
+    if not len(known):
+        return
+    content.figures.append((f"Median {name} σ", amount(np.median(known), unit)))
+    if (share := float(np.mean(known > limit))) > _OFTEN_LOOSE:
+        text = f"The {name}'s σ is above {limit:g}{unit} in {percent(share)} of the estimates."
+        content.find(Level.CHECK, text, advice)
 
 
 def signal_panels(time: Timeline, signals: Mapping[str, Array], names: Sequence[str]) -> list[Panel]:
@@ -156,24 +169,18 @@ def signal_panels(time: Timeline, signals: Mapping[str, Array], names: Sequence[
         read = ~np.isnan(values).all(axis=1)
         colours = (INK, *XYZ) if name == "quat" else XYZ
         axes = zip(SIGNAL_AXES[name], values[read].T * scale, colours)
-        curves = [Curve(axis, column, colour) for axis, column, colour in axes if np.isfinite(column).any()]
+        curves = [Curve(axis, column, colour) for axis, column, colour in axes]
         panels.append(Panel(title, unit, time.only(read), curves))
     return panels
 
 
 def signal_plot(run: Run, sensor: str, names: Sequence[str] = ("gyr", "acc", "mag")) -> Html | None:
     panels = signal_panels(run.whole_time, run.overview.samples.sensors.get(sensor, {}), names)
-    return time_plot(panels, f"The readings as recorded, in the sensor's frame.{run.thinning}")
+    return time_plot(panels, f"The readings as recorded.{run.thinning}")
 
 
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith("ch") else "s")
-
-
-def median(values: Array) -> float:
-    """Of what is known; NaN if nothing is."""
-    known = values[np.isfinite(values)]
-    return float(np.median(known)) if len(known) else np.nan
 
 
 def amount(value: float, unit: str) -> str:

@@ -13,7 +13,20 @@ from ..sensors import AccelCalibration, GyroCalibration, ImuCalibration, MagCali
 from ..sensors._calibrate_accel import FACES, still_poses
 from ..sensors._samples import GRAVITY
 from ..sensors._stillness import has_reading
-from ._figures import BLUE, GREEN, GREY, INK, XYZ, drawable, field_unit, image, legend, new_figure, style
+from ._figures import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    XYZ,
+    drawable,
+    field_unit,
+    image,
+    legend,
+    new_figure,
+    style,
+    style_plane,
+)
 from ._page import Content, Html, Level, percent, render, table
 from ._run import DEGREES, amount, signal_panels
 from ._timeline import Curve, Flag, Panel, Timeline, gap_flag, time_plot
@@ -61,8 +74,8 @@ def _accel(found: AccelCalibration, t: Array, acc: Array) -> Content:
     before, after = (np.linalg.norm(values, axis=1) - GRAVITY for values in (means, corrected))
     content.figures += [
         ("Still poses", str(len(poses))),
-        ("Error of gravity's length, before", amount(_rms(before), " m/s²")),
-        ("The same poses, after", amount(_rms(after), " m/s²")),
+        ("Error of g, before", amount(_rms(before), " m/s²")),
+        ("Error of g, after", amount(_rms(after), " m/s²")),
         ("Noise", amount(found.noise, " m/s²")),
     ]
     still = np.zeros(len(t), bool)
@@ -79,8 +92,8 @@ def _accel(found: AccelCalibration, t: Array, acc: Array) -> Content:
     sphere, lengths = figure.subplots(1, 2)
     _draw_directions(sphere, corrected, "Which way was up", size=11)
     numbers = np.arange(1, len(poses) + 1)
-    lengths.bar(numbers - 0.2, before, 0.4, color=GREY, label="before")
-    lengths.bar(numbers + 0.2, after, 0.4, color=BLUE, label="after")
+    lengths.bar(numbers, before, 0.6, color=GREY, label="before")
+    lengths.plot(numbers, after, "o", color=BLUE, label="after")
     lengths.xaxis.get_major_locator().set_params(integer=True)
     style(lengths, "pose", "m/s²", "Error of gravity's length")
     legend(lengths)
@@ -147,7 +160,7 @@ def _mag(found: MagCalibration, t: Array, mag: Array) -> Content:
     content.section("Signals", time_plot(panels, caption, [gap_flag(time)]))
 
     figure = new_figure(3.4)
-    _draw_directions(figure.subplots(), corrected, "Where the field pointed", size=2.5)
+    _draw_directions(figure.subplots(), corrected, "Where the field pointed", size=4)
     coverage = image(figure, "The field's directions in the sensor's frame. Empty areas were never visited.")
     content.section(
         "Coverage and quality", _sphere_plot(raw, corrected, found.strength * scale, unit), coverage
@@ -222,9 +235,8 @@ def _sphere_plot(raw: Array, corrected: Array, strength: float, unit: str) -> Ht
         for values, colour, label in ((raw, GREY, "before"), (corrected, BLUE, "after")):
             axes.plot(*values[:, plane].T, ".", color=colour, markersize=2.5, mew=0, alpha=0.7, label=label)
         axes.plot(circle.real, circle.imag, color=INK, linewidth=0.8)
-        style(axes, *(f"{'xyz'[axis]} ({unit})" for axis in plane))
-        axes.set_aspect("equal", adjustable="datalim")
-    legend(axes)
+        style_plane(axes, plane, unit)
+    legend(axes, markerscale=3.0)
     return image(
         figure, "The readings seen along each axis. Corrected, they should lie on the outlined sphere."
     )
@@ -232,7 +244,7 @@ def _sphere_plot(raw: Array, corrected: Array, strength: float, unit: str) -> Ht
 
 def _correction_table(offset_name: str, offset: Array, matrix_name: str, matrix: Array) -> Html:
     rows = [
-        (axis, f"{value:.4g}", *(f"{cell:.4f}" for cell in row))
+        (axis, f"{value:.4g}", *(f"{round(cell, 4) + 0.0:.4f}" for cell in row))
         for axis, value, row in zip("xyz", offset, matrix)
     ]
     return table(rows, ("Axis", offset_name, *(f"{matrix_name}, {axis}" for axis in "xyz")))

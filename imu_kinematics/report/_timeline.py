@@ -49,11 +49,11 @@ class Timeline:
         """For each row but the last, whether a gap follows it."""
         return np.diff(self.x) > _longest_step(self.x)
 
-    def broken(self, values: Array, wraps: bool = False) -> tuple[Array, Array]:
-        """x and `values` with a row of NaN in each gap, at each reversal and where degrees wrap round."""
-        cuts = self.gaps | (np.diff(self.x) < 0)
+    def broken(self, values: Array, wraps: bool = False, cuts: Array | bool = False) -> tuple[Array, Array]:
+        """x and `values` with a row of NaN at each gap, reversal and cut, and where degrees wrap round."""
+        cuts = cuts | self.gaps | (np.diff(self.x) < 0)
         if wraps:
-            cuts |= np.abs(np.diff(values)) > 180
+            cuts = cuts | (np.abs(np.diff(values)) > 180)
         rows = np.flatnonzero(cuts) + 1
         return np.insert(self.x, rows, np.nan), np.insert(values.astype(float), rows, np.nan, axis=0)
 
@@ -87,7 +87,6 @@ class Panel(NamedTuple):
     curves: Sequence[Curve]
     wraps: bool = False
     log: bool = False
-    limits: tuple[float, float] | None = None
 
 
 class Flag(NamedTuple):
@@ -123,7 +122,8 @@ def time_plot(panels: Sequence[Panel], caption: str, flags: Sequence[Flag] = ())
 
 
 def draw_panel(axes: Any, panel: Panel) -> None:
-    style(axes, y=panel.unit, title=panel.title)
+    style(axes, y="degrees" if panel.unit == "°" else panel.unit, title=panel.title)
+    panel = panel._replace(curves=[curve for curve in panel.curves if np.isfinite(curve.values).any()])
     for curve in panel.curves:
         x, y = panel.time.broken(curve.values, panel.wraps)
         axes.plot(x, y, color=curve.colour, linewidth=1.0 if curve.truth is None else 1.8, label=curve.label)
@@ -138,11 +138,11 @@ def draw_panel(axes: Any, panel: Panel) -> None:
         axes.set_yscale("log")
         low, high = axes.get_ylim()
         axes.set_ylim(10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high)))
-        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_major_formatter("{x:,.12g}")
         axes.minorticks_off()
     else:
         axes.ticklabel_format(axis="y", useOffset=False, style="plain")
-        axes.set_ylim(panel.limits or axes.get_ylim())  # a wide band must not flatten the curves
+        axes.set_ylim(axes.get_ylim())  # a wide band must not flatten the curves
     _draw_bands(axes, panel)
     legend(axes)
 
@@ -150,12 +150,12 @@ def draw_panel(axes: Any, panel: Panel) -> None:
 def _draw_bands(axes: Any, panel: Panel) -> None:
     label = "±2σ"
     for curve in panel.curves:
-        if curve.sigma is not None:
+        if curve.sigma is not None and np.isfinite(curve.sigma).any():
             x, middle = panel.time.broken(curve.values, panel.wraps)
             half = np.full(len(x), np.nan)
             half[np.isfinite(x)] = 2 * curve.sigma
             axes.fill_between(
-                x, middle - half, middle + half, color=curve.colour, alpha=0.18, lw=0, label=label
+                x, middle - half, middle + half, color=curve.colour, alpha=0.14, lw=0, label=label
             )
             label = ""
 

@@ -18,8 +18,8 @@ from ._figures import (
     image,
     legend,
     new_figure,
-    style,
     style_3d,
+    style_plane,
     whole_rows,
 )
 from ._page import Content, Html, Level, percent, render
@@ -81,15 +81,25 @@ def _path_plot(run: Run, position: Array) -> Html:
     grid = figure.add_gridspec(1, 2, width_ratios=(3, 2))
     space, plan = figure.add_subplot(grid[0], projection="3d"), figure.add_subplot(grid[1])
     known = position[whole_rows(position)]
-    path, arrows = run.time.broken(position)[1], _arrows(position, run.vector("quat", axes="wxyz"))
+    path, arrows = (
+        run.time.broken(position, cuts=_corrections(run, position))[1],
+        _arrows(position, run.vector("quat", axes="wxyz")),
+    )
     for axes, dimensions in ((space, 3), (plan, 2)):
         _draw_path(axes, path[:, :dimensions], known[:, :dimensions], arrows[:, :dimensions])
     style_3d(space)
     equal_3d(space, np.vstack([known, arrows[whole_rows(arrows)]]))
-    style(plan, "x (mm)", "y (mm), from above")
-    plan.set_aspect("equal", adjustable="datalim")
+    style_plane(plan, (0, 1))
     legend(plan)
-    return image(figure, "The path in space and from above. Each stroke points along the sensor's x axis.")
+    caption = "The path in space and from above. Each stroke points along the sensor's x axis. "
+    return image(figure, caption + "The line breaks at gaps, and where a rest corrects the drift.")
+
+
+def _corrections(run: Run, position: Array) -> Array:
+    """The steps that the velocity does not explain: a rest has moved the estimate, not the sensor."""
+    speed = np.linalg.norm(run.vector("vel", MM), axis=1)
+    explained = 3 * np.maximum(speed[1:], speed[:-1]) * np.diff(run.time.x)
+    return np.linalg.norm(np.diff(position, axis=0), axis=1) > explained + _HARMLESS_SIGMA
 
 
 def _draw_path(axes: Any, path: Array, known: Array, arrows: Array) -> None:

@@ -21,12 +21,12 @@ from ._figures import (
     image,
     legend,
     new_figure,
-    style,
+    style_plane,
     whole_rows,
     widest_plane,
 )
 from ._page import Content, Html, Level, percent, render
-from ._run import MM, Run, Truth, amount, judge_rows, median, plural, signal_plot
+from ._run import MM, Run, Truth, judge_rows, judge_sigma, plural, signal_plot
 from ._timeline import Curve, Panel, time_plot
 from ._whisker_model import judge_model, quality_table
 
@@ -60,7 +60,7 @@ def whisker_run(
 
 def judge_whisker(run: Run) -> Content:
     content = Content()
-    judge_rows(content, run, "Check that the field has the calibration's unit and axes.")
+    judge_rows(content, run, "Check that the field has the calibration's unit and axes.", noun="a reading")
     located = run.count("contact_x")
     touching = max(run.overview.nonzero.get("in_contact", 0), located)
     if not touching:
@@ -74,13 +74,10 @@ def judge_whisker(run: Run) -> Content:
         content.find(Level.BAD if lost > _MOST else Level.CHECK, text, advice)
     else:
         content.find(Level.GOOD, text)
-    sigma = median(run.column("sigma", MM))
-    if sigma > _LOOSE:
-        text = f"The contact's σ is {amount(sigma, ' mm')} or more in half of its rows."
-        content.find(Level.CHECK, text, "It narrows as the base moves against something that stays put.")
+    advice = "It narrows as the base moves, if its motion is well known."
+    judge_sigma(content, "contact", run.column("sigma", MM), _LOOSE, " mm", advice)
     content.figures.append(("In contact", percent(touching / run.count(run.key))))
-    if np.isfinite(sigma):
-        content.figures.append(("Median contact σ", amount(sigma, " mm")))
+    content.figures.append(("Contacts not located", percent(lost)))
     return content
 
 
@@ -92,6 +89,7 @@ def contact_plot(run: Run) -> Html | None:
     ]
     flags = [
         *run.absences(),
+        run.flag("truly in contact", np.asarray(run.true("in_contact") == 1), INK),
         run.flag("in contact", touching, GREEN),
         run.flag("not located", touching & ~whole_rows(run.vector("contact")), RED),
         run.flag("searching", run.column("searching") == 1, AMBER),
@@ -113,7 +111,7 @@ def contact_map(run: Run, calibration: WhiskerCalibration | None = None) -> Html
         dots = draw_contacts(axes, run, name, region)
         axes.set_title(frames[name], fontsize=10, loc="left", pad=18)
     if dots is not None:
-        colour_bar(figure, dots, list(stack), "σ (mm)")
+        colour_bar(figure, dots, list(stack), "σ (mm)", extend="max")
     caption = "Where the whisker was touched. Each view is along the axis on which its points spread least."
     return image(figure, caption)
 
@@ -127,18 +125,16 @@ def draw_contacts(axes: Any, run: Run, name: str, region: Array | None = None) -
         axes.plot(*region[:, plane].T, "+", color=GREY, markersize=3, mew=0.5, zorder=1, label="calibrated")
     if true is not None:
         axes.plot(*true[:, plane].T, ".", color=INK, markersize=1.2, zorder=3, label="truth")
-    style(axes, *(f"{'xyz'[axis]} (mm)" for axis in plane))
-    axes.set_aspect("equal", adjustable="datalim")
-    axes.ticklabel_format(useOffset=False)
+    style_plane(axes, plane)
     sigma = run.column("sigma", MM)[rows]
     if not (sigma > 0).all():
         axes.plot(*points[rows][:, plane].T, ".", color=BLUE, label="estimate")
-        legend(axes)
+        legend(axes, markerscale=2.0)
         return None
     order = np.argsort(-sigma)  # the surest on top
     scale = {"cmap": "viridis", "vmin": 0.0, "vmax": np.quantile(sigma, 0.95)}
     dots = axes.scatter(
         *points[rows][order][:, plane].T, c=sigma[order], s=16, linewidths=0, zorder=2, **scale
     )
-    legend(axes)
+    legend(axes, markerscale=2.0)
     return dots

@@ -4,10 +4,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.spatial import Delaunay
 
 from .._arrays import Array
 from ..whisker import WhiskerCalibration
-from ._figures import INK, colour_bar, field_unit, image, new_figure, style, style_3d
+from ._figures import INK, colour_bar, field_unit, image, new_figure, style_3d, style_plane
 from ._page import Content, Html, Level, paragraph, percent, render, table
 from ._run import MM, amount
 
@@ -41,7 +42,8 @@ def judge_model(calibration: WhiskerCalibration) -> Content:
         )
     suffix = " µT" if unit == "µT" else ""
     content.figures += [
-        (f"Model, from {len(calibration.positions)} positions", calibration.model),
+        ("Model", calibration.model),
+        ("Positions", str(len(calibration.positions))),
         ("R², worst axis", f"{min(fit.r_squared):.5f}"),
         ("Training error, RMS", amount(training * scale, suffix)),
         ("Held-out error, RMS", amount(held_out * scale, suffix)),
@@ -77,19 +79,18 @@ def _layer(calibration: WhiskerCalibration) -> tuple[float, Array]:
     if calibration.plane_z is not None:
         return calibration.plane_z, np.ones(len(z), bool)
     height = float(np.sort(z)[len(z) // 2])
-    return height, np.abs(z - height) <= 0.03 * np.ptp(z)
+    return height, np.abs(z - height) <= 0.005 * np.ptp(z)
 
 
 def _surface_plot(calibration: WhiskerCalibration) -> Html:
     (scale, unit), (height, near) = _unit(calibration), _layer(calibration)
-    x, y = np.meshgrid(*(np.linspace(axis.min(), axis.max(), _GRID) for axis in calibration.positions.T[:2]))
-    grid = np.column_stack([x.ravel(), y.ravel(), np.full(x.size, height)])
-    fields = np.where(calibration.covers(grid)[:, None], calibration.predict(grid) * scale, np.nan)
+    corners = _triangles(calibration, height)
     count = len(calibration.axes)
+    fields = calibration.predict(corners.reshape(-1, 3)).reshape(-1, 3, count) * scale
     figure = new_figure(3.6 if count == 3 else 4.6)
     for index, name in enumerate(calibration.axes):
         axes = figure.add_subplot(1, count, index + 1, projection="3d", computed_zorder=False)
-        _draw_surface(axes, x * MM, y * MM, fields[:, index].reshape(x.shape))
+        _draw_surface(axes, np.dstack([corners[:, :, :2] * MM, fields[:, :, index]]))
         measured = calibration.deflections[near, index] * scale
         axes.plot(*calibration.positions[near, :2].T * MM, measured, ".", color=INK, markersize=3, zorder=3)
         style_3d(axes, z="")
@@ -101,15 +102,23 @@ def _surface_plot(calibration: WhiskerCalibration) -> Html:
     )
 
 
-def _draw_surface(axes: Any, x: Array, y: Array, field: Array) -> None:
-    """Tile by tile, because older versions of plot_surface cannot leave holes."""
+def _triangles(calibration: WhiskerCalibration, height: float) -> Array:
+    """(n, 3, 3): the corners of a mesh over the calibrated region at one height."""
+    x, y = np.meshgrid(*(np.linspace(axis.min(), axis.max(), _GRID) for axis in calibration.positions.T[:2]))
+    grid = np.column_stack([x.ravel(), y.ravel(), np.full(x.size, height)])
+    grid = grid[calibration.covers(grid)]
+    if len(grid) < 4:
+        return np.empty((0, 3, 3))
+    corners = grid[Delaunay(grid[:, :2], qhull_options="QJ").simplices]
+    cell = np.ptp(calibration.positions[:, :2], axis=0) / (_GRID - 1)
+    # Short slivers smooth the grid's ragged edge; long ones would cut across the surface's curve.
+    corners = corners[(np.ptp(corners[:, :, :2], axis=1) < 6.5 * cell).all(axis=1)]
+    return corners[calibration.covers(corners.mean(axis=1))]
+
+
+def _draw_surface(axes: Any, tiles: Array) -> None:
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-    points = np.dstack([x, y, field])
-    tiles = np.stack([points[:-1, :-1], points[:-1, 1:], points[1:, 1:], points[1:, :-1]], axis=2).reshape(
-        -1, 4, 3
-    )
-    tiles = tiles[np.isfinite(tiles).all(axis=(1, 2))]
     if len(tiles):
         surface = Poly3DCollection(tiles, cmap="viridis", antialiased=False, linewidths=0)
         surface.set_array(tiles[:, :, 2].mean(axis=1))
@@ -129,8 +138,7 @@ def _residual_plot(calibration: WhiskerCalibration) -> Html:
     for axes, plane in zip(stack, planes):
         points = calibration.positions[order][:, plane] * MM
         dots = axes.scatter(*points.T, c=errors[order], s=22, linewidths=0, cmap="viridis", vmin=0.0)
-        style(axes, *(f"{'xyz'[axis]} (mm)" for axis in plane))
-        axes.set_aspect("equal", adjustable="datalim")
+        style_plane(axes, plane)
     colour_bar(figure, dots, list(stack), f"training error ({unit})")
     return image(
         figure, "The calibrated positions in the base's frame. A lone bright one is a reading to repeat."

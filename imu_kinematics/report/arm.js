@@ -12,7 +12,7 @@ for (const root of document.querySelectorAll(".arm")) {
   const first = data.t[0];
   const last = data.t[data.t.length - 1];
   let azimuth = data.azimuth;
-  let elevation = 0.3;
+  let elevation = data.elevation;
   let now = data.start;
   let animation = null;
 
