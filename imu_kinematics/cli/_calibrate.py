@@ -26,6 +26,11 @@ from ._common import output_option, print_notes, recording_input, with_progress
 
 _MANY_OUTLIERS = 0.15
 _LOOSE_ACCEL = 0.01
+_NO_RATES = "there are no rates, so the magnetometer's axes are taken to be the gyroscope's"
+_NOT_ALIGNED = (
+    "the rates do not confirm how the field turns; check that mag and gyr have the same axes "
+    "and that gyr has the right unit, or the heading will be wrong"
+)
 
 
 @click.group()
@@ -110,8 +115,7 @@ def mag(recording: Recording, sensor: str | None, output: Path) -> None:
         ("uncertainty", _share(found.uncertainty)),
     )
     if not found.aligned:
-        reason = "the rates do not explain how the field turns" if "gyr" in signals else "there are no rates"
-        print_notes([f"{reason}, so the magnetometer's axes are taken to be the gyroscope's"])
+        print_notes([_NOT_ALIGNED if "gyr" in signals else _NO_RATES])
     if found.outliers > _MANY_OUTLIERS:
         print_notes(
             ["many readings were set aside; repeat this away from iron, with nothing moving on the mount"]

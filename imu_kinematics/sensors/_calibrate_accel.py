@@ -19,6 +19,7 @@ _PRIOR_SIGMAS = np.array([1.0, 0.2, 0.02])
 _MAX_SIGMA = 0.01
 _MAX_DIRECTION_MISFIT = 0.15
 _MIN_THICKNESS = 0.1
+_SHORTEST = 0.8  # s
 
 
 def calibrate_accel_from_directions(acc: ArrayLike, up: ArrayLike) -> AccelCalibration:
@@ -98,7 +99,7 @@ def still_poses(t: ArrayLike, acc: ArrayLike) -> tuple[Array, list[slice]]:
     times = as_floats("t", t, None)
     readings = as_floats("acc", acc, len(times), 3)
     usable = has_reading(readings) & np.isfinite(times)
-    poses = still_stretches(times[usable], readings[usable], _WANDER, _SHAKE)
+    poses = still_stretches(times[usable], readings[usable], _WANDER, _SHAKE, _SHORTEST)
     if not poses:
         raise InputError("the sensor was never still: rest it on each of its six faces for two seconds")
     return readings[usable], poses

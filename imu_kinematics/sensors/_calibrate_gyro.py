@@ -13,6 +13,7 @@ _WANDER, _SHAKE = 0.01, 0.05
 _MAX_BIAS = 0.35
 _MAX_UNCERTAINTY = 0.003
 _SLOWEST_TURN = 0.003
+_SHORTEST = 1.0  # s
 _PARTS = 8
 _ADVICE = "lay it on something firm and leave it for at least two seconds"
 
@@ -33,7 +34,7 @@ def calibrate_gyro(
         raise InputError("the gyroscope has no readings other than zero")
     times, rates, witnesses = times[usable], rates[usable], [witness[usable] for witness in witnesses]
 
-    steady = still_stretches(times, rates, _WANDER, _SHAKE)
+    steady = still_stretches(times, rates, _WANDER, _SHAKE, _SHORTEST)
     still = [
         rows
         for rows in steady

@@ -5,7 +5,7 @@ import numpy as np
 from .._arrays import Array
 
 _BLOCK_TIME, _MIN_BLOCK_ROWS = 0.2, 3
-_MIN_BLOCKS = 5
+
 # A difference of this many σ is not noise.
 _SIGNIFICANT = 5.0
 
@@ -26,8 +26,8 @@ def blocks_of(t: Array) -> list[slice]:
     return [slice(start, start + size) for start in range(0, len(t) - size + 1, size)]
 
 
-def still_stretches(t: Array, values: Array, wander: float, shake: float) -> list[slice]:
-    """Stretches of a second or more in which `values` (n, 3) keep their level, less a block at each end.
+def still_stretches(t: Array, values: Array, wander: float, shake: float, shortest: float) -> list[slice]:
+    """Stretches of `shortest` seconds or more in which `values` keep their level, less a block at each end.
 
     The mean of a block may move by `wander`, or as far as noise explains, and its σ may reach `shake`.
     """
@@ -48,7 +48,7 @@ def still_stretches(t: Array, values: Array, wander: float, shake: float) -> lis
     for index in range(len(blocks) + 1):
         if index < len(blocks) and quiet[index] and np.linalg.norm(means[index] - means[first]) <= tolerance:
             continue
-        if index - first >= _MIN_BLOCKS:
+        if index - first >= round(shortest / _BLOCK_TIME):
             stretches.append(slice(blocks[first + 1].start, blocks[index - 2].stop))
         first = index if index < len(blocks) and quiet[index] else index + 1
     return stretches
