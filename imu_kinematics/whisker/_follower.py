@@ -11,13 +11,18 @@ from .._kernel import kernel
 from ._model import FRESH_SHARE, TAIL, ContactModel
 from ._ukf import ContactFilter
 
-# The sliding filter takes over when it has predicted better, and has been elsewhere, for some way. Either
+# The sliding filter takes over when it has both predicted better and been elsewhere for some way. Either
 # sign alone is common on real pins, where friction shifts the reading.
-_EVIDENCE_FOR_SLIDING = 6.0  # log-likelihood ratio
-_MAX_EVIDENCE = 20.0
-_APART = 2.5  # of the sliding filter's σ
-_APART_OVER = 0.1  # of the region's size
-_LOST = 6.0  # this far apart, the fixed filter starts again from the sliding one
+_EVIDENCE = 6.0  # log-likelihood ratio
+_EVIDENCE_RANGE = (-5.0, 20.0)  # bounded, so that a contact may start or stop sliding
+_APART = 1.5  # in the sliding filter's σ
+_CHANCE_APART = 0.3  # so far apart they usually are on a pin
+_LOST = 5.0  # so far apart, the filter that trails starts again from the one that leads
+
+# Lengths, as shares of the region's size:
+_APART_OVER = 0.1  # travel over which the filters' difference is averaged
+_WIDEST = 0.12  # the σ at which the sliding filter stops forgetting: the whisker is not straight for longer
+_MEMORY = 0.25  # travel over which evidence fades
 
 
 @dataclass(frozen=True)
@@ -30,20 +35,21 @@ class Sliding:
 
 
 class Follower:
-    """`state` and `covariance` are the leading filter's; `doubt` is a covariance for its being the wrong one."""
+    """`state` and `covariance` are the leading filter's. If the other may be right, the contact may be as
+    much as the vector `doubt` away."""
 
     def __init__(self, model: ContactModel, settings: Sliding) -> None:
         self._model, self._settings = model, settings
         size = model.dimensions + model.axes
         self._fixed, self._sliding = (ContactFilter(size, model.axes, model.measure, TAIL) for _ in range(2))
-        self._no_sliding = np.zeros((model.dimensions, model.dimensions))
         self.start(np.zeros(size), np.eye(size))
 
     def start(self, state: Array, covariance: Array) -> None:
         for ukf in (self._fixed, self._sliding):
             ukf.x, ukf.P = state.copy(), covariance.copy()
         self.sliding = self._settings.contact == "sliding"
-        self._evidence = self._apart = self._travel = 0.0
+        self.doubt, self._difference = np.zeros((2, self._model.dimensions))
+        self._evidence = self._travel = 0.0
 
     @property
     def state(self) -> Array:
@@ -53,35 +59,35 @@ class Follower:
     def covariance(self) -> Array:
         return (self._sliding if self.sliding else self._fixed).P
 
-    def rival(self) -> tuple[Array, float]:
-        """The sliding filter's state, and the chance that it is right although the fixed one leads."""
-        if self._settings.contact != "auto":
-            return self.state, 0.0
-        return self._sliding.x, 1 / (1 + math.exp(0.5 * (_EVIDENCE_FOR_SLIDING - self._evidence)))
-
     def predict(self, motion: Array, travel: float, drift_variance: float) -> None:
-        model, settings = self._model, self._settings
+        model, settings, sliding = self._model, self._settings, self._sliding
         kept, self._travel = model.persistence(travel), travel
-        renewed = (1 - kept**2) * (1 - FRESH_SHARE)
+        noise = _process_noise(
+            model.dimensions, drift_variance, model.axes, (1 - kept**2) * (1 - FRESH_SHARE)
+        )
         if settings.contact != "sliding":
-            noise = _process_noise(self._no_sliding, 0.0, drift_variance, renewed, model.axes)
             self._fixed.move(motion, kept, 1.0, noise)
         if settings.contact != "fixed":
+            room = max(1 - _variance(sliding.P, model.dimensions) / (_WIDEST * model.size) ** 2, 0.0)
+            slide = room * settings.noise**2 * travel
             # A contact slides along the whisker, which is about where the reading stays the same.
-            along = model.level_directions(self._sliding.x)
-            noise = _process_noise(along, settings.noise**2 * travel, drift_variance, renewed, model.axes)
-            self._sliding.move(motion, kept, math.exp(0.5 * min(travel / settings.fading_length, 2.0)), noise)
+            noise = _add_sliding(noise, model.level_directions(sliding.x), slide)
+            sliding.move(
+                motion, kept, math.exp(0.5 * room * min(travel / settings.fading_length, 2.0)), noise
+            )
 
     def update(self, reading: Array, fresh_variance: float) -> float:
         """Correct the filters, and return the χ² of the reading for the one that it suits best."""
-        if self._settings.contact != "auto":
-            only = self._sliding if self.sliding else self._fixed
-            only.correct(reading, fresh_variance)
-            return only.surprise
-        self._fixed.correct(reading, fresh_variance)
-        self._sliding.correct(reading, fresh_variance)
+        fixed, sliding, contact = self._fixed, self._sliding, self._settings.contact
+        if contact != "sliding":
+            fixed.correct(reading, fresh_variance)
+        if contact == "fixed":
+            return fixed.surprise
+        sliding.correct(reading, fresh_variance)
+        if contact == "sliding":
+            return sliding.surprise
         self._choose_leader()
-        return min(self._fixed.surprise, self._sliding.surprise)
+        return min(fixed.surprise, sliding.surprise)
 
     def refit(self, improve: Callable[[Array], tuple[Array, Array]]) -> None:
         """Replace the fixed filter's state and covariance by what `improve` makes of that state."""
@@ -89,32 +95,52 @@ class Follower:
             self._fixed.x, self._fixed.P = improve(self._fixed.x)
 
     def _choose_leader(self) -> None:
-        fixed, sliding = self._fixed, self._sliding
-        evidence = self._evidence + sliding.evidence - fixed.evidence
-        self._evidence = min(max(evidence, -_MAX_EVIDENCE / 4), _MAX_EVIDENCE)
-        apart = _sigmas_apart(fixed.x, sliding.x, sliding.P, self._model.dimensions)
-        self._apart += (apart - self._apart) * min(self._travel / (_APART_OVER * self._model.size), 1.0)
-        self.sliding = self._evidence > _EVIDENCE_FOR_SLIDING and (self.sliding or self._apart > _APART)
-        if self.sliding and apart > _LOST:
-            fixed.x, fixed.P = sliding.x.copy(), sliding.P.copy()
+        fixed, sliding, (least, most) = self._fixed, self._sliding, _EVIDENCE_RANGE
+        self._evidence *= math.exp(-self._travel / (_MEMORY * self._model.size))
+        self._evidence = min(max(self._evidence + sliding.evidence - fixed.evidence, least), most)
+        gain = min(self._travel / (_APART_OVER * self._model.size), 1.0)
+        apart = _average_difference(self._difference, sliding.x, fixed.x, sliding.P, gain)
+        self.sliding = self._evidence > _EVIDENCE and (self.sliding or apart > _APART)
+        chance = 0.0 if self.sliding else 1 / (1 + math.exp(-self._evidence))
+        self.doubt = self._difference * math.sqrt(
+            chance * (1 - (_CHANCE_APART / max(apart, _CHANCE_APART)) ** 2)
+        )
+        if apart > _LOST or (apart > _APART and self._evidence < 0.5 * least):
+            trailing = fixed if self.sliding else sliding
+            trailing.x, trailing.P = self.state.copy(), self.covariance.copy()
+            self._difference[:] = 0.0
 
 
 @kernel
-def _process_noise(along: Array, slide: float, drift: float, renewed: float, axes: int) -> Array:
-    dimensions = len(along)
+def _process_noise(dimensions: int, drift: float, axes: int, renewed: float) -> Array:
     noise = np.zeros((dimensions + axes, dimensions + axes))
     for row in range(dimensions + axes):
         noise[row, row] = drift if row < dimensions else renewed
-    for row in range(dimensions):
-        for column in range(dimensions):
-            noise[row, column] += slide * along[row, column]
     return noise
 
 
 @kernel
-def _sigmas_apart(other: Array, state: Array, covariance: Array, dimensions: int) -> float:
-    squared = variance = 0.0
+def _add_sliding(noise: Array, directions: Array, variance: float) -> Array:
+    total = noise.copy()
+    for row in range(len(directions)):
+        for column in range(len(directions)):
+            total[row, column] += variance * directions[row, column]
+    return total
+
+
+@kernel
+def _variance(covariance: Array, dimensions: int) -> float:
+    total = 0.0
     for axis in range(dimensions):
-        squared += (other[axis] - state[axis]) ** 2
-        variance += covariance[axis, axis]
-    return math.sqrt(squared / max(variance, 1e-300))
+        total += covariance[axis, axis]
+    return total
+
+
+@kernel
+def _average_difference(average: Array, state: Array, other: Array, covariance: Array, gain: float) -> float:
+    """Move `average` towards the difference of the two contacts, and return its length in σ."""
+    squared = 0.0
+    for axis in range(len(average)):
+        average[axis] += gain * (state[axis] - other[axis] - average[axis])
+        squared += average[axis] ** 2
+    return math.sqrt(squared / max(_variance(covariance, len(average)), 1e-300))

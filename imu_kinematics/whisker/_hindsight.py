@@ -17,7 +17,7 @@ _SPACING = 0.01  # between the readings that are kept
 _LEASH = 0.1  # the σ that holds the fit in directions which the readings leave open
 
 _MAX_READINGS = 32
-_GROWTH = 1.5  # a refit is due when there are this many times more readings than at the last
+_GROWTH = 1.3  # a refit is due when there are this many times more readings than at the last
 
 
 class Hindsight:

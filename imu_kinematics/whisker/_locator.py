@@ -20,7 +20,7 @@ _STRIDE = (
     0.005  # a reading closer than this to the last one repeats its error, and would only feign certainty
 )
 _JUMP = 0.25  # after a longer step nothing is known
-_FOUND = 0.03  # the σ at which the search hands over
+_FOUND = 0.025  # the σ at which the search hands over
 _VAGUE = 0.2  # the σ at which the filters hand back
 
 _CHANGED = 5.0  # whitened change of the reading that counts as news even if the base is still
@@ -80,11 +80,9 @@ class Locator:
         """The contact in the base frame at `pose`, its covariance and σ, and the contact in the fixed frame."""
         belief, model = self._belief, self._model
         assert belief is not None
-        rival, chance = belief.rival() if isinstance(belief, Follower) else (belief.state, 0.0)
         # Averaging does not remove what differs from day to day, and a poor fit shows that more does.
         floor = self._repeatability**2 * max(self._misfit, 1.0) / model.dimensions
-        point = self._carried(pose)
-        return _describe(point, pose, belief.state, belief.covariance, rival, chance, floor, model.dimensions)
+        return _describe(self._carried(pose), pose, belief.covariance, belief.doubt, floor)
 
     def _carried(self, pose: Pose) -> Vector:
         point = self._point if pose is self._pose else carry(self._pose, pose, self._point)
@@ -149,20 +147,14 @@ class Locator:
 
 @kernel
 def _describe(
-    point: Vector,
-    pose: Pose,
-    state: Array,
-    spread: Array,
-    rival: Array,
-    chance: float,
-    floor: float,
-    dimensions: int,
+    point: Vector, pose: Pose, spread: Array, doubt: Array, floor: float
 ) -> tuple[Array, Array, float, Array]:
     covariance, variance = np.zeros((3, 3)), 0.0
-    for row in range(dimensions):
+    for row in range(len(doubt)):
         for column in range(row + 1):
-            doubt = chance * (rival[row] - state[row]) * (rival[column] - state[column])
-            covariance[row, column] = covariance[column, row] = spread[row, column] + doubt
+            covariance[row, column] = covariance[column, row] = (
+                spread[row, column] + doubt[row] * doubt[column]
+            )
         covariance[row, row] += floor
         variance += covariance[row, row]
     return np.array(point), covariance, math.sqrt(variance), np.array(add(pose[0], rotate(pose[1], point)))

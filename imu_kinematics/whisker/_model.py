@@ -18,7 +18,7 @@ from ._region import FLATNESS, as_rows
 
 _Length = TypeVar("_Length", float, Array)
 
-FRESH_SHARE = 0.5  # of the error's variance is new with every reading; the rest persists
+FRESH_SHARE = 0.3  # of the error's variance is new with every reading; the rest persists
 TAIL = 8.0  # degrees of freedom of the innovations' Student distribution
 
 # Lengths, as shares of the calibrated region's size:
@@ -26,10 +26,11 @@ _PERSISTENCE = 0.08  # travel over which the persistent error decays to 1/e
 _MARGIN = (
     0.07  # how far outside the region a contact is followed: first touches are lighter than any calibrated
 )
-_EDGE = 0.03  # this far outside, extrapolating adds as much error as the model has inside
+_EDGE = 0.05  # this far outside, extrapolating adds as much error as the model has inside
 
 # Another day's errors are not correlated as the calibration's were, and no axis is ever exact.
-_KEPT_CORRELATION = 0.5
+_KEPT_CORRELATION = 0.25
+_OPTIMISM = 1.5  # a held-out position has neighbours from the same stroke; a sweep has none
 _LEAST_ERROR = 0.002  # of the typical deflection
 
 
@@ -100,7 +101,7 @@ class ContactModel:
         whitening = np.linalg.inv(np.linalg.cholesky(covariance))
         jacobians = whitening @ calibration._field.linearise(self._region.positions)[1]
         slope = float(np.median(np.linalg.norm(jacobians[:, :, :2], axis=(1, 2))))
-        return whitening / max(1.0, slope * repeatability)
+        return whitening / max(_OPTIMISM, slope * repeatability)
 
 
 def _choose_height(calibration: WhiskerCalibration, plane_z: float | None) -> float | None:
@@ -174,7 +175,7 @@ def _level_directions(
         for column in range(len(here)):
             slopes[axis, column] = field[column] - here[column]
     information = np.dot(slopes, slopes.T)
-    least = 1e-3 * np.trace(information) + 1e-30
+    least = 2e-3 * np.trace(information) + 1e-30
     for axis in range(dimensions):
         information[axis, axis] += least
     directions = np.ascontiguousarray(np.linalg.inv(information))

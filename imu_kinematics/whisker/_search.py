@@ -9,7 +9,7 @@ from ._model import FRESH_SHARE, TAIL, ContactModel
 _CELLS = {2: 64, 3: 32}  # across the region
 _BLOCKS = (3, 4, 6, 8, 12, 16, 64)  # cells across the patch that one hypothesis stands for
 _MAX_HYPOTHESES = 64
-_RIVAL = 16.0  # χ² by which a cell may be worse than the best
+_RIVAL = 30.0  # χ² by which a cell may be worse than the best
 _NEGLIGIBLE = 1e-6
 
 
@@ -56,6 +56,7 @@ class Search:
         self._states = np.column_stack([contacts, np.zeros((len(contacts), model.axes))])
         self._covariances = np.tile(np.diag(variances), (len(contacts), 1, 1))
         self._log_weights = np.zeros(len(contacts))
+        self.doubt = np.zeros(model.dimensions)  # none beyond the covariance
         self._summarise(np.full(len(contacts), 1 / len(contacts)))
 
     def predict(self, motion: Array, travel: float, drift_variance: float) -> None:

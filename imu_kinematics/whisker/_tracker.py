@@ -27,7 +27,7 @@ _MIN_GAP = 0.5  # s; a gap is also several times the usual step
 _MAX_DEFLECTION = 100.0  # times the typical one
 _SLIP = 3.0  # times the touch level: a release from this deflection was not gradual
 _RINGING = 0.1  # s
-_CONTOUR_SPACING = 0.005  # of the region's size
+_CONTOUR_SPACING = 0.01  # of the region's size
 
 
 class WhiskerTracker:
@@ -60,7 +60,7 @@ class WhiskerTracker:
         base_drift: float = 0.0,
         contact: str = "auto",
         sliding_noise: float = 0.03,
-        fading_length: float = 0.01,
+        fading_length: float = 0.005,
         repeatability: float = 0.00015,
         touch_threshold: float = 0.1,
         tare_time: float = 1.0,
@@ -89,6 +89,7 @@ class WhiskerTracker:
         self._touch = TouchDetector(level, calibration.rest.tolist(), tare_time, centre, 0.01 * model.size)
         self._unwhitening = np.linalg.inv(model.whitening)
         self._contour: deque[list[float]] = deque(maxlen=int(contour_points))
+        self._last_drawn: list[float] = []
         self.counts = dict.fromkeys(_COUNTS, 0)
         self.reset()
 
@@ -146,7 +147,7 @@ class WhiskerTracker:
             return ContactEstimate(t, state, self._touch.touching, None, None, None, None, *pose)
         contact, covariance, sigma, contact_fixed = self._locator.describe(pose)
         if state is not ContactState.SEARCHING:
-            self._extend_contour(contact_fixed.tolist())
+            self._extend_contour(contact.tolist(), contact_fixed.tolist())
         return ContactEstimate(t, state, True, contact, covariance, sigma, contact_fixed, *pose)
 
     def update_batch(
@@ -244,9 +245,12 @@ class WhiskerTracker:
     def _whiten(self, reading: Sequence[float]) -> Array:
         return self._model.whitening.dot([value - free for value, free in zip(reading, self._touch.tare)])
 
-    def _extend_contour(self, point: list[float]) -> None:
-        if not self._contour or math.dist(point, self._contour[-1]) > _CONTOUR_SPACING * self._model.size:
-            self._contour.append(point)
+    def _extend_contour(self, contact: list[float], contact_fixed: list[float]) -> None:
+        """Add a point whenever the contact has moved on, on the whisker or in the world."""
+        both = contact + contact_fixed
+        if not self._contour or math.dist(both, self._last_drawn) > _CONTOUR_SPACING * self._model.size:
+            self._contour.append(contact_fixed)
+            self._last_drawn = both
 
 
 def _require_range(low: float, high: float, **settings: float) -> None:
