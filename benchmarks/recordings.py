@@ -97,9 +97,8 @@ def main():
             figures.append([measure(*words) for words in commands.values()])
     print(f"CPU time and peak memory for {minutes / 10:g} and {minutes:g} minutes")
     for name, (short_s, short_mb), (long_s, long_mb) in zip(commands, *figures):
-        print(
-            f"{name:22} {short_s:6.1f} s {long_s:6.1f} s {long_s / short_s:5.1f}x {short_mb:5.0f} MB {long_mb:5.0f} MB"
-        )
+        times = f"{short_s:6.1f} s {long_s:6.1f} s {long_s / short_s:5.1f}x"
+        print(f"{name:22} {times} {short_mb:5.0f} MB {long_mb:5.0f} MB")
 
 
 if __name__ == "__main__":

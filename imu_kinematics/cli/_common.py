@@ -124,7 +124,10 @@ def track(
     inputs = [*recording.paths, *filter(None, other_inputs)]
     check_outputs(output, report, inputs)
     overview = Overview()
-    with atomic_output(output, inputs) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
+    with (
+        atomic_output(output, inputs) as draft,
+        draft.open("w", encoding="utf-8", errors="replace", newline="") as stream,
+    ):
         table = TableWriter(stream)
         for block in with_progress(recording, label):
             columns = {name: np.asarray(values) for name, values in step(block).items()}
@@ -137,4 +140,4 @@ def track(
 
 def write_report(report: Path, html_text: str, inputs: Iterable[PathLike]) -> None:
     with atomic_output(report, inputs) as draft:
-        draft.write_text(html_text, "utf-8")
+        draft.write_text(html_text, "utf-8", "replace")

@@ -41,7 +41,9 @@ def info(recording: Recording) -> None:
         click.echo(f"{source.path}: {source.format}")
         if source.unused:
             click.echo(f"  not read: {listing(source.unused, 30)}")
-    click.echo(f"{rows} rows over {(last_ns - first_ns) / 1e9:.3f} s, from t = {_describe_time(first_ns)}")
+    click.echo(
+        f"{_count(rows, 'row')} over {(last_ns - first_ns) / 1e9:.3f} s, from t = {_describe_time(first_ns)}"
+    )
     origins = recording._origins()
     for name, sensor in sensors.items():
         click.echo(f"\nSensor {listing([name]) if name else '(unnamed)'}")
@@ -72,7 +74,7 @@ def _table(sensor: _Sensor, origins: dict[str, str]) -> Iterator[str]:
                 str(statistics.readings),
                 "-" if math.isnan(rate) else f"{rate:.4g} Hz",
                 "-" if math.isnan(typical) else f"{typical:.3g} {unit}",
-                "as is" if origins[signal] == "1" else listing([origins[signal]]),
+                "as is" if origins[signal] == ("T" if is_unscaled else "1") else listing([origins[signal]]),
             )
         )
     widths = [max(map(len, column)) for column in zip(*rows)]
@@ -136,7 +138,7 @@ def _about_values(signal: SignalStatistics, sensor: _Sensor) -> Iterator[str]:
         return
     if signal.zero.count and name != "gyr":
         yield f"{_count(signal.zero.count, 'reading')} all zero, the first {_at(signal.zero)}"
-    if signal.held > 0.1 * signal.readings:
+    if signal.held > max(0.1 * signal.readings, 10):
         yield f"{signal.held / signal.readings:.0%} of the readings repeat the one before"
     at_peak, peak = signal.clipped
     if at_peak >= 3 and peak > _LOWEST_RANGE.get(name, math.inf):

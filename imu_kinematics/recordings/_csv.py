@@ -85,7 +85,7 @@ class CsvFile:
             for number, line in enumerate(lines[:end])
             if not is_data[number]
             for delimiter in _DELIMITERS
-            if delimiter in line and len(cells := _header_cells(line, delimiter)) <= MAX_COLUMNS
+            if delimiter in line + "," and len(cells := _header_cells(line, delimiter)) <= MAX_COLUMNS
         ]
         known, minus_number, _, self.delimiter, self.header = max(
             candidates, key=lambda candidate: candidate[:3], default=(0, 0, 0, ",", [])
@@ -137,7 +137,9 @@ class CsvFile:
         shape = _shape(last[-1])
         if shape in shapes or not shapes:
             return False
-        if re.search(r"[-+e.,]$", shape) or all(usual.startswith(shape) for usual in shapes):
+        # Where the number of digits varies anyway, only one that is much too short shows a cut.
+        longer = shape + "000" * (len(shapes) > 1)
+        if re.search(r"[-+e.,]$", shape) or all(usual.startswith(longer) for usual in shapes):
             return True
         self._note("the last line has no line end, so its last value may be cut short")
         return False
@@ -166,7 +168,7 @@ class CsvFile:
             row = self._split(number, line.lstrip("\ufeff"))
             if not "".join(row).strip() or [cell.strip() for cell in row[:width]] == self.header:
                 continue
-            if len(row) < width or "".join(row[width:]).strip():
+            if len(row) < width or "".join(row[self._width :]).strip():
                 raise self.error(number, f"{len(row)} cells, but the header has {width}{self._hint(row)}")
             flat += row[:width]
             numbers.append(number)

@@ -72,6 +72,8 @@ def is_lpms_arm(name: str) -> bool:
 def meaning_of(name: str) -> Meaning | None:
     if len(name) > 200:
         return None
+    if name == "%time":  # when `rostopic echo -p` received the message: its header's stamp is better
+        return Meaning("", "t", unit="ns", rank=DOUBTFUL)
     if found := _LPMS_ARM.match(name):
         return _lpms_arm_meaning(*found.groups())
     name = re.sub(r"^'(?=\s*[-=+@])", "", name)  # our guard against formulas

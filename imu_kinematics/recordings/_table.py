@@ -99,7 +99,7 @@ class TableSource(Source):
                 jumps.setdefault(owners[row], (before[row], int(steps[row])))
                 changes += 1
             if len(jumps) > MAX_SENSORS:
-                raise InputError(f"{self.path} names more than the {MAX_SENSORS} sensors allowed")
+                raise InputError(f"{self.path}: its sensor column holds more than {MAX_SENSORS} names")
             previous, previous_ns = owners[-1], int(stamps[-1])
         if len(jumps) == 1:
             self.aliases += list(jumps)

@@ -154,6 +154,15 @@ def test_mapping_by_name_number_and_sign(read):
     np.testing.assert_allclose(samples.sensors[""]["gyr"], np.radians([[2, 1, -3]]))
 
 
+def test_a_single_column(read):
+    assert read("mag_y\n3\n4\n", rate=10).sensors[""]["mag"][:, 1].tolist() == [3, 4]
+
+
+def test_a_rostopic_export_is_timed_by_its_header_stamps(read):
+    samples = read(f"%time,field.header.stamp,field.magnetic_field.x\n{EPOCH_NS + 999},{EPOCH_NS},1e-5\n")
+    assert samples.stamps_ns.tolist() == [EPOCH_NS]
+
+
 def test_a_table_without_header_or_time(read, small_blocks):
     samples = read("0 0 1\n" * 500, columns={"torso.acc": "1,2,3"}, units={"torso.acc": "g"}, rate=400)
     assert samples.stamps_ns.tolist() == [n * 2_500_000 for n in range(500)]

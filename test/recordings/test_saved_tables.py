@@ -85,6 +85,7 @@ def test_a_last_value_that_may_be_cut_is_kept_with_a_note(file):
     recording = open_recording(file("t,mag_x\n0,1.5\n0.1,1.25e-05\n0.2,2\n0.3,1.25"))
     assert recording.read().sensors[""]["mag"][-1, 0] == 1.25
     assert "may be cut short" in recording.notes[0]
+    assert len(open_recording(file("t,mag_x\n0,1.125\n0.1,1.0625\n0.2,1.25")).read()) == 3
 
 
 @pytest.mark.parametrize(
