@@ -7,8 +7,9 @@ import numpy as np
 
 from .._arrays import Array
 from ..geometry._quaternions import angle_between, quat_rotate
-from ..sensors._samples import GRAVITY, Samples
+from ..sensors._samples import GRAVITY, SIGNAL_AXES, Samples
 from ._source import listing
+from ._topics import is_whisker
 from ._units import UNITS
 
 # The widest range of common gyroscopes is 4000 deg/s, so a larger reading is not in rad/s.
@@ -84,7 +85,7 @@ def _slope(expected: Array, seen: Array) -> float:
 
 def doubts(samples: Samples) -> list[str]:
     """Signs that readings are not in SI units or do not follow our conventions."""
-    return _apply(samples, _doubt_times, _doubt_acceleration, _doubt_rates, _doubt_quaternions)
+    return _apply(samples, _doubt_times, _doubt_axes, _doubt_acceleration, _doubt_rates, _doubt_quaternions)
 
 
 def rate_doubts(samples: Samples) -> list[str]:
@@ -105,6 +106,16 @@ def _doubt_times(t: Array, signals: Mapping[str, Array]) -> str | None:
         steps = np.diff(t[~np.isnan(values).all(axis=1)])
         if len(steps) >= 20 and np.mean(steps == 0) > 0.4:
             return "many stamps repeat; for a table that was sampled evenly, --rate gives better times"
+    return None
+
+
+def _doubt_axes(t: Array, signals: Mapping[str, Array]) -> str | None:
+    for signal, values in signals.items():
+        is_empty = np.isnan(values).all(axis=0)
+        if is_empty.any() and not is_empty.all() and not (signal == "mag" and is_whisker(signals)):
+            return (
+                f"{signal}_{SIGNAL_AXES[signal][is_empty.argmax()]} has no values, so {signal} is of no use"
+            )
     return None
 
 

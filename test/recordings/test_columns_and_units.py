@@ -129,6 +129,7 @@ def test_units_that_nothing_shows_are_asked_for(row, message, read):
         ("gyr", 1, None),
         ("gyr", 1 / DEGREE, "--unit gyr=deg/s"),
         ("acc", 1 / 9.81, "--unit acc=g"),
+        ("gyr", [1, np.nan, 1], "gyr_y has no values"),
         ("acc", -1, "disagree by 180°"),
         ("quat", [1, -1, -1, -1], "where up is"),
         ("quat", 100, "length is typically 100"),
