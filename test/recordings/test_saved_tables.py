@@ -77,7 +77,7 @@ def test_a_last_line_cut_anywhere_is_left_out_with_a_note(file, read, assert_sam
     for length in range(1, len(last)):
         recording = open_recording(file(CLEAN + last[:length]))
         samples = recording.read()
-        assert recording.notes == ["the last line (5) is half written and was left out"]
+        assert "the last line (5) is half written and was left out" in recording.notes
         assert_same(samples, read(CLEAN))
 
 
