@@ -14,6 +14,10 @@
     constant_dt: 0.0
     # Seconds by which the readings are known to lag their stamps. Range: 0 to 0.1.
     latency: 0.0
+    # Where the gyroscope clips, in rad/s. Range: 0.1 to 1000.
+    gyr_range: 34.90658503988659
+    # Where the accelerometer clips, in m/s². Range: 11 to 10000.
+    acc_range: 156.96
     # Seconds of silence after which imu/data_raw is reported stale. Range: 0.001 to 60.
     stale_after: 0.5
     # The world's axes. One of: enu, ned, nwu.

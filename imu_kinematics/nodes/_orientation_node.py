@@ -40,7 +40,8 @@ class OrientationNode(EstimatorNode):
         path = settings["calibration_file"]
         self._calibration = load_calibration(Path(path).expanduser(), ImuCalibration) if path else None
         self._filter = OrientationFilter(
-            constant_dt=settings["constant_dt"] or None, latency=settings["latency"]
+            constant_dt=settings["constant_dt"] or None,
+            **{name: settings[name] for name in ("latency", "gyr_range", "acc_range")},
         )
         self._warm_up()
         self._unusable = 0
