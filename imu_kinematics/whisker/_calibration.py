@@ -12,7 +12,7 @@ from .._arrays import Array, as_floats
 from .._errors import InputError
 from .._fields import Fields
 from ._field import FieldModel
-from ._fit import DEGREE, FAMILIES, Fit, fit_family
+from ._fit import FAMILIES, Fit, family_exponents, fit_family
 from ._region import FLATNESS, MAX_POSITIONS, Region
 
 AXES = ("x", "y", "z", "xy", "xz", "yz", "xyz")
@@ -230,8 +230,8 @@ def _read_terms(fields: Fields, positions: Array, axes: int, spline: bool) -> Fi
     if (scale <= 0).any():
         raise terms.error("scale", "must be positive")
     exponents = terms.array("exponents", None, dimensions)
-    if not np.isin(exponents, range(DEGREE + 1)).all():
-        raise terms.error("exponents", f"must be whole numbers from 0 to {DEGREE}")
+    if not np.array_equal(exponents, family_exponents(spline, dimensions)):
+        raise terms.error("exponents", "are not those of this kind of model")
     coefficients = terms.array("coefficients", len(exponents), axes)
     knots = ((positions - centre) / scale)[: len(positions) if spline else 0]
     weights = terms.array("weights", len(knots), axes) if spline else np.empty((0, axes))

@@ -31,7 +31,9 @@ class FieldModel:
 
     def __call__(self, contacts: Array) -> Array:
         blocks = np.array_split((contacts - self.centre) / self.scale, len(contacts) // 512 + 1)
-        return np.concatenate([self._values(block, cdist(block, self.knots)) for block in blocks])
+        return np.concatenate(
+            [self._values(monomials(block, self.exponents), cdist(block, self.knots)) for block in blocks]
+        )
 
     def linearise(self, contacts: Array) -> tuple[Array, Array]:
         """The field (n, axes) and its Jacobian (n, axes, coordinates)."""
@@ -39,10 +41,9 @@ class FieldModel:
         radii = cdist(points, self.knots)
         moments = (radii @ self._weighted_knots).reshape(len(points), self.weights.shape[1], -1)
         jacobian = 3.0 * ((radii @ self.weights)[:, :, None] * points[:, None, :] - moments)
-        for coordinate, unit in enumerate(np.eye(points.shape[1], dtype=int)):
-            slopes = monomials(points, np.maximum(self.exponents - unit, 0)) * self.exponents[:, coordinate]
-            jacobian[:, :, coordinate] += slopes @ self.coefficients
-        return self._values(points, radii), jacobian / self.scale
+        terms = monomials(points, self.exponents)
+        jacobian += (terms @ self._slope_coefficients).reshape(jacobian.shape)
+        return self._values(terms, radii), jacobian / self.scale
 
     def transformed(self, matrix: Array) -> "FieldModel":
         """The model of `matrix @ field`."""
@@ -54,5 +55,13 @@ class FieldModel:
         products = self.weights[:, :, None] * self.knots[:, None, :]
         return products.reshape(len(products), self.weights.shape[1] * self.knots.shape[1])
 
-    def _values(self, points: Array, radii: Array) -> Array:
-        return monomials(points, self.exponents) @ self.coefficients + (radii * radii * radii) @ self.weights
+    @cached_property
+    def _slope_coefficients(self) -> Array:
+        """A monomial's derivative is a multiple of a lower one, which every model has too."""
+        units = np.eye(self.exponents.shape[1], dtype=int)
+        is_lower = (self.exponents[:, None, None] == self.exponents[:, None] - units).all(axis=3)
+        slopes = np.einsum("ltc,tc,ta->lac", is_lower, self.exponents, self.coefficients)
+        return slopes.reshape(len(slopes), -1)
+
+    def _values(self, terms: Array, radii: Array) -> Array:
+        return terms @ self.coefficients + (radii * radii * radii) @ self.weights

@@ -41,12 +41,19 @@ def fit_family(family: Family, positions: Array, fields: Array) -> Fit:
     return best
 
 
+def family_exponents(spline: bool, dimensions: int) -> Array:
+    """A row per monomial: affine for a spline, else of degree 5×5 in the plane and total degree 5 in space."""
+    if spline:
+        return np.eye(dimensions + 1, dimensions, -1, dtype=int)
+    powers = product(range(DEGREE + 1), repeat=dimensions)
+    return np.array([power for power in powers if dimensions == 2 or sum(power) <= DEGREE])
+
+
 def polynomials(positions: Array, fields: Array, trust: Array) -> Iterator[tuple[FieldModel, Array]]:
-    """Ridge regression on coordinates scaled to ±1: degree 5×5 in the plane, total degree 5 in space."""
+    """Ridge regression on coordinates scaled to ±1."""
     dimensions = positions.shape[1]
     centre, scale = (positions.max(0) + positions.min(0)) / 2, np.ptp(positions, axis=0) / 2
-    powers = product(range(DEGREE + 1), repeat=dimensions)
-    exponents = np.array([power for power in powers if dimensions == 2 or sum(power) <= DEGREE])
+    exponents = family_exponents(False, dimensions)
     root = np.sqrt(trust)[:, None]
     design = monomials((positions - centre) / scale, exponents)
     left, singular, right = np.linalg.svd(root * design, full_matrices=False)
@@ -64,7 +71,7 @@ def splines(positions: Array, fields: Array, trust: Array) -> Iterator[tuple[Fie
     dimensions = positions.shape[1]
     centre, scale = positions.mean(0), np.full(dimensions, positions.std(0).mean())
     knots = (positions - centre) / scale
-    exponents = np.eye(dimensions + 1, dimensions, -1, dtype=int)
+    exponents = family_exponents(True, dimensions)
     root = np.sqrt(trust)[:, None]
     affine, radial = root * monomials(knots, exponents), root * cdist(knots, knots) ** 3 * root.T
     # The weights lie in the complement of the affine terms; one eigenbasis there serves every smoothing.

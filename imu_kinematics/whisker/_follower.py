@@ -9,6 +9,7 @@ import numpy as np
 from .._arrays import Array
 from .._kernel import kernel
 from ._model import FRESH_SHARE, TAIL, ContactModel
+from ._small_matrices import leading_trace
 from ._ukf import ContactFilter
 
 # The sliding filter takes over when it has both predicted better and been elsewhere for some way. Either
@@ -35,8 +36,8 @@ class Sliding:
 
 
 class Follower:
-    """`state` and `covariance` are the leading filter's. If the other may be right, the contact may be as
-    much as the vector `doubt` away."""
+    """`state` and `covariance` are the leading filter's. The contact may instead be the vector `doubt` away,
+    where the other filter has lately been; `doubt_weight` is the chance of that."""
 
     def __init__(self, model: ContactModel, settings: Sliding) -> None:
         self._model, self._settings = model, settings
@@ -48,7 +49,7 @@ class Follower:
         for ukf in (self._fixed, self._sliding):
             ukf.x, ukf.P = state.copy(), covariance.copy()
         self.sliding = self._settings.contact == "sliding"
-        self.doubt, self._difference = np.zeros((2, self._model.dimensions))
+        self.doubt, self.doubt_weight = np.zeros(self._model.dimensions), 0.0
         self._evidence = self._travel = 0.0
 
     @property
@@ -61,6 +62,7 @@ class Follower:
 
     def predict(self, motion: Array, travel: float, drift_variance: float) -> None:
         model, settings, sliding = self._model, self._settings, self._sliding
+        self._fixed.in_reserve, sliding.in_reserve = self.sliding, not self.sliding
         kept, self._travel = model.persistence(travel), travel
         noise = _process_noise(
             model.dimensions, drift_variance, model.axes, (1 - kept**2) * (1 - FRESH_SHARE)
@@ -68,7 +70,7 @@ class Follower:
         if settings.contact != "sliding":
             self._fixed.move(motion, kept, 1.0, noise)
         if settings.contact != "fixed":
-            room = max(1 - _variance(sliding.P, model.dimensions) / (_WIDEST * model.size) ** 2, 0.0)
+            room = max(1 - leading_trace(sliding.P, model.dimensions) / (_WIDEST * model.size) ** 2, 0.0)
             slide = room * settings.noise**2 * travel
             # A contact slides along the whisker, which is about where the reading stays the same.
             noise = _add_sliding(noise, model.level_directions(sliding.x), slide)
@@ -99,16 +101,14 @@ class Follower:
         self._evidence *= math.exp(-self._travel / (_MEMORY * self._model.size))
         self._evidence = min(max(self._evidence + sliding.evidence - fixed.evidence, least), most)
         gain = min(self._travel / (_APART_OVER * self._model.size), 1.0)
-        apart = _average_difference(self._difference, sliding.x, fixed.x, sliding.P, gain)
+        apart = _average_difference(self.doubt, sliding.x, fixed.x, sliding.P, gain)
         self.sliding = self._evidence > _EVIDENCE and (self.sliding or apart > _APART)
         chance = 0.0 if self.sliding else 1 / (1 + math.exp(-self._evidence))
-        self.doubt = self._difference * math.sqrt(
-            chance * (1 - (_CHANCE_APART / max(apart, _CHANCE_APART)) ** 2)
-        )
+        self.doubt_weight = chance * (1 - (_CHANCE_APART / max(apart, _CHANCE_APART)) ** 2)
         if apart > _LOST or (apart > _APART and self._evidence < 0.5 * least):
             trailing = fixed if self.sliding else sliding
             trailing.x, trailing.P = self.state.copy(), self.covariance.copy()
-            self._difference[:] = 0.0
+            self.doubt[:] = 0.0
 
 
 @kernel
@@ -129,18 +129,10 @@ def _add_sliding(noise: Array, directions: Array, variance: float) -> Array:
 
 
 @kernel
-def _variance(covariance: Array, dimensions: int) -> float:
-    total = 0.0
-    for axis in range(dimensions):
-        total += covariance[axis, axis]
-    return total
-
-
-@kernel
 def _average_difference(average: Array, state: Array, other: Array, covariance: Array, gain: float) -> float:
     """Move `average` towards the difference of the two contacts, and return its length in σ."""
     squared = 0.0
     for axis in range(len(average)):
         average[axis] += gain * (state[axis] - other[axis] - average[axis])
         squared += average[axis] ** 2
-    return math.sqrt(squared / max(_variance(covariance, len(average)), 1e-300))
+    return math.sqrt(squared / max(leading_trace(covariance, len(average)), 1e-300))

@@ -14,6 +14,7 @@ from ._follower import Follower, Sliding
 from ._hindsight import Hindsight
 from ._model import ContactModel
 from ._search import Search, SearchGrid
+from ._small_matrices import leading_trace
 
 # Lengths, as shares of the region's size:
 _STRIDE = (
@@ -82,7 +83,9 @@ class Locator:
         assert belief is not None
         # Averaging does not remove what differs from day to day, and a poor fit shows that more does.
         floor = self._repeatability**2 * max(self._misfit, 1.0) / model.dimensions
-        return _describe(self._carried(pose), pose, belief.covariance, belief.doubt, floor)
+        return _describe(
+            self._carried(pose), pose, belief.covariance, belief.doubt, belief.doubt_weight, floor
+        )
 
     def _carried(self, pose: Pose) -> Vector:
         point = self._point if pose is self._pose else carry(self._pose, pose, self._point)
@@ -115,7 +118,7 @@ class Locator:
             self._strikes, self.believed_reading = 0, reading.tolist()
         else:
             self._strikes += 1
-        sigma = math.sqrt(sum(belief.covariance.diagonal().tolist()[: model.dimensions]))
+        sigma = math.sqrt(abs(leading_trace(belief.covariance, model.dimensions)))
         if self._strikes >= _STRIKES or not sigma < (
             math.inf if isinstance(belief, Search) else _VAGUE * model.size
         ):
@@ -147,13 +150,13 @@ class Locator:
 
 @kernel
 def _describe(
-    point: Vector, pose: Pose, spread: Array, doubt: Array, floor: float
+    point: Vector, pose: Pose, spread: Array, doubt: Array, weight: float, floor: float
 ) -> tuple[Array, Array, float, Array]:
     covariance, variance = np.zeros((3, 3)), 0.0
     for row in range(len(doubt)):
         for column in range(row + 1):
             covariance[row, column] = covariance[column, row] = (
-                spread[row, column] + doubt[row] * doubt[column]
+                spread[row, column] + weight * doubt[row] * doubt[column]
             )
         covariance[row, row] += floor
         variance += covariance[row, row]

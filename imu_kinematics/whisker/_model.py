@@ -14,7 +14,9 @@ from .._errors import InputError
 from .._kernel import kernel
 from ..geometry._scalar import Vector
 from ._calibration import WhiskerCalibration
+from ._fit import DEGREE
 from ._region import FLATNESS, as_rows
+from ._small_matrices import invert, leading_trace
 
 _Length = TypeVar("_Length", float, Array)
 
@@ -124,7 +126,17 @@ def _field_at(
     x = (point[0] - frame[0, 0]) / frame[1, 0]
     y = (point[1] - frame[0, 1]) / frame[1, 1]
     z = ((point[2] if len(point) == 3 else frame[2, 2]) - frame[0, 2]) / frame[1, 2]
-    field = np.dot(coefficients, x ** exponents[0] * y ** exponents[1] * z ** exponents[2])
+    powers = np.ones((3, DEGREE + 1))
+    for degree in range(DEGREE):
+        powers[0, degree + 1] = powers[0, degree] * x
+        powers[1, degree + 1] = powers[1, degree] * y
+        powers[2, degree + 1] = powers[2, degree] * z
+    terms = np.empty(exponents.shape[1])
+    for term in range(len(terms)):
+        terms[term] = (
+            powers[0, exponents[0, term]] * powers[1, exponents[1, term]] * powers[2, exponents[2, term]]
+        )
+    field = np.dot(coefficients, terms)
     if knots.size:
         squared = (knots[0] - x) ** 2 + (knots[1] - y) ** 2 + (knots[2] - z) ** 2
         field += np.dot(weights, squared * np.sqrt(squared))
@@ -175,8 +187,8 @@ def _level_directions(
         for column in range(len(here)):
             slopes[axis, column] = field[column] - here[column]
     information = np.dot(slopes, slopes.T)
-    least = 2e-3 * np.trace(information) + 1e-30
+    least = 2e-3 * leading_trace(information, dimensions) + 1e-30
     for axis in range(dimensions):
         information[axis, axis] += least
-    directions = np.ascontiguousarray(np.linalg.inv(information))
-    return directions / np.trace(directions)
+    directions = invert(information)
+    return directions / leading_trace(directions, dimensions)

@@ -56,7 +56,7 @@ class Search:
         self._states = np.column_stack([contacts, np.zeros((len(contacts), model.axes))])
         self._covariances = np.tile(np.diag(variances), (len(contacts), 1, 1))
         self._log_weights = np.zeros(len(contacts))
-        self.doubt = np.zeros(model.dimensions)  # none beyond the covariance
+        self.doubt, self.doubt_weight = np.zeros(model.dimensions), 0.0  # none beyond the covariance
         self._summarise(np.full(len(contacts), 1 / len(contacts)))
 
     def predict(self, motion: Array, travel: float, drift_variance: float) -> None:

@@ -13,53 +13,64 @@ from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
 
 from .._arrays import Array
 from .._kernel import kernel
+from ._small_matrices import cholesky, invert
 
 
 class _SigmaPoints(MerweScaledSigmaPoints):
+    def __init__(self, size: int) -> None:
+        super().__init__(size, alpha=0.1, beta=2.0, kappa=0.0)
+        self.reach = self.alpha * math.sqrt(size + self.kappa)
+
     def sigma_points(self, x: Array, P: Array) -> Array:
-        return _sigma_points(x, P, self.alpha**2 * (self.n + self.kappa))
+        return _sigma_points(x, P, self.reach)
 
 
 class ContactFilter(UnscentedKalmanFilter):
     """The state is a contact, followed by any errors that decay; `measure` maps rows of states to readings.
 
     Innovations are Student distributed with `tail` degrees of freedom. After `correct`, `surprise` is the
-    innovation's χ² and `evidence` its log-likelihood, up to a constant.
+    innovation's χ² and `evidence` its log-likelihood, up to a constant. A filter that is only a rival is set
+    `in_reserve`: it gets the same x and P from one kernel a step, without filterpy's bookkeeping.
     """
 
     def __init__(self, size: int, axes: int, measure: Callable[[Array], Array], tail: float) -> None:
-        points = _SigmaPoints(size, alpha=0.1, beta=2.0, kappa=0.0)
-        super().__init__(size, axes, dt=1.0, hx=self._next_reading, fx=None, points=points)
-        self.inv = self._inverse_spread
+        super().__init__(size, axes, dt=1.0, hx=None, fx=None, points=_SigmaPoints(size))
+        self.in_reserve = False
         self.surprise = self.evidence = 0.0
+        self.inv = self._inverse_spread
         self._measure, self._tail = measure, tail
 
     def move(self, motion: Array, kept: float, fading: float, noise: Array) -> None:
-        """p ← A p + c for `motion` [A | c], and P ← fading² A P Aᵀ + noise. Errors shrink to the share `kept`."""
+        """For `motion` [A | c]: p ← A p + c and P ← fading² A P Aᵀ + noise. Errors shrink by `kept`."""
+        if self.in_reserve:
+            self.x, self.P, self.sigmas_f = _predict(
+                self.x, self.P, self.points_fn.reach, self.Wm, self.Wc, motion, kept, fading, noise
+            )
+            return
         self._motion, self.Q = (motion, kept, fading), noise
         self.predict(UT=_transform)
-        if self.sigmas_f is self._moved:  # filterpy 1.4.5 would go on with points that lack the process noise
+        if self.sigmas_f is self._moved:  # filterpy 1.4.5 would go on with points that lack the noise
             self.sigmas_f = self.points_fn.sigma_points(self.x, self.P)
 
     def correct(self, reading: Array, variance: float) -> None:
         """Take in a reading whose axes have independent errors of this `variance`."""
-        self._readings = self._measure(self.sigmas_f)
-        self._rows, self._reading, self._variance = iter(self._readings), reading, variance
-        self.update(reading, UT=self._robust_transform)
+        expected = self._measure(self.sigmas_f)
+        if self.in_reserve:
+            self.x, self.P, self.surprise, self.evidence = _correct(
+                self.x, self.P, self.sigmas_f, expected, self.Wm, self.Wc, reading, variance, self._tail
+            )
+            return
+        rows, self._reading = iter(expected.tolist()), (reading, variance, self._tail)
+        self.update(reading, UT=self._robust_transform, hx=lambda state: next(rows))
 
     def compute_process_sigmas(self, dt: float, fx: None = None) -> None:
-        self.sigmas_f = self._moved = _move(self.points_fn.sigma_points(self.x, self.P), *self._motion)
+        self.sigmas_f = self._moved = _moved_points(self.x, self.P, self.points_fn.reach, *self._motion)
 
     def cross_variance(self, x: Array, z: Array, sigmas_f: Array, sigmas_h: Array) -> Array:
         return _cross_moment(sigmas_f, x, sigmas_h, z, self.Wc)
 
-    def _next_reading(self, state: Array) -> Array:
-        return next(self._rows)
-
-    def _robust_transform(self, readings: Array, Wm: Array, Wc: Array, *unused: Any) -> tuple[Array, Array]:
-        mean, spread, self._inverse, self.surprise, self.evidence = _expect(
-            readings, Wm, Wc, self._reading, self._variance, self._tail
-        )
+    def _robust_transform(self, expected: Array, Wm: Array, Wc: Array, *unused: Any) -> tuple[Array, Array]:
+        mean, spread, self._inverse, self.surprise, self.evidence = _expect(expected, Wm, Wc, *self._reading)
         return mean, spread
 
     def _inverse_spread(self, spread: Array) -> Array:
@@ -71,51 +82,39 @@ def _transform(sigmas: Array, Wm: Array, Wc: Array, noise: Array, *unused: Any) 
 
 
 @kernel
-def _cholesky(matrix: Array) -> Array:
-    """The lower factor, from the lower triangle. A pivot that rounding has spoilt is kept positive."""
-    size = len(matrix)
-    factor = np.zeros((size, size))
-    for column in range(size):
-        for row in range(column, size):
-            rest = matrix[row, column]
-            for inner in range(column):
-                rest -= factor[row, inner] * factor[column, inner]
-            if row == column:
-                factor[row, row] = math.sqrt(max(rest, 1e-12 * abs(matrix[row, row]), 1e-300))
-            else:
-                factor[row, column] = rest / factor[column, column]
-    return factor
-
-
-@kernel
-def _sigma_points(mean: Array, covariance: Array, spread: float) -> Array:
-    size, factor, reach = len(mean), _cholesky(covariance), math.sqrt(spread)
+def _sigma_points(mean: Array, covariance: Array, reach: float) -> Array:
+    size, factor = len(mean), cholesky(covariance)
     points = np.empty((2 * size + 1, size))
     for axis in range(size):
-        points[0, axis] = mean[axis]
+        centre = points[0, axis] = mean[axis]
         for point in range(size):
-            points[1 + point, axis] = mean[axis] + reach * factor[axis, point]
-            points[1 + size + point, axis] = mean[axis] - reach * factor[axis, point]
+            offset = reach * factor[axis, point]
+            points[1 + point, axis], points[1 + size + point, axis] = centre + offset, centre - offset
     return points
 
 
 @kernel
-def _move(points: Array, motion: Array, kept: float, fading: float) -> Array:
-    dimensions = len(motion)
+def _moved_points(x: Array, P: Array, reach: float, motion: Array, kept: float, fading: float) -> Array:
+    points, dimensions = _sigma_points(x, P, reach), len(motion)
     moved = points * kept
     for row in range(len(points)):
         for axis in range(dimensions):
             total = motion[axis, dimensions]
             for inner in range(dimensions):
-                centre = points[0, inner]
-                total += motion[axis, inner] * (centre + fading * (points[row, inner] - centre))
+                total += motion[axis, inner] * (x[inner] + fading * (points[row, inner] - x[inner]))
             moved[row, axis] = total
     return moved
 
 
 @kernel
 def _cross_moment(left: Array, left_mean: Array, right: Array, right_mean: Array, weights: Array) -> Array:
-    return np.dot(((left - left_mean) * weights.reshape(-1, 1)).T, right - right_mean)
+    weighted, offsets = np.empty((len(left_mean), len(weights))), np.empty(right.shape)
+    for point in range(len(weights)):
+        for axis in range(len(left_mean)):
+            weighted[axis, point] = weights[point] * (left[point, axis] - left_mean[axis])
+        for axis in range(len(right_mean)):
+            offsets[point, axis] = right[point, axis] - right_mean[axis]
+    return np.dot(weighted, offsets)
 
 
 @kernel
@@ -126,12 +125,12 @@ def _moments(points: Array, Wm: Array, Wc: Array, noise: Array) -> tuple[Array, 
 
 @kernel
 def _expect(
-    readings: Array, Wm: Array, Wc: Array, reading: Array, variance: float, tail: float
+    expected: Array, Wm: Array, Wc: Array, reading: Array, variance: float, tail: float
 ) -> tuple[Array, Array, Array, float, float]:
-    """The expected reading, its covariance (widened if `reading` is an outlier) and inverse, χ², evidence."""
+    """The mean reading, its covariance (widened if `reading` is an outlier) and inverse, χ² and evidence."""
     axes = len(reading)
-    mean, spread = _moments(readings, Wm, Wc, variance * np.eye(axes))
-    factor, whitened = _cholesky(spread), reading - mean
+    mean, spread = _moments(expected, Wm, Wc, variance * np.eye(axes))
+    factor, whitened = cholesky(spread), reading - mean
     surprise = evidence = 0.0
     for axis in range(axes):
         for inner in range(axis):
@@ -142,4 +141,38 @@ def _expect(
     evidence -= 0.5 * (tail + axes) * math.log1p(surprise / tail)
     for axis in range(axes):
         spread[axis, axis] += variance * max(surprise - axes, 0.0) / (tail + axes)
-    return mean, spread, np.linalg.inv(spread), surprise, evidence
+    return mean, spread, invert(spread), surprise, evidence
+
+
+@kernel
+def _predict(
+    x: Array,
+    P: Array,
+    reach: float,
+    Wm: Array,
+    Wc: Array,
+    motion: Array,
+    kept: float,
+    fading: float,
+    noise: Array,
+) -> tuple[Array, Array, Array]:
+    x, P = _moments(_moved_points(x, P, reach, motion, kept, fading), Wm, Wc, noise)
+    return x, P, _sigma_points(x, P, reach)
+
+
+@kernel
+def _correct(
+    x: Array,
+    P: Array,
+    points: Array,
+    expected: Array,
+    Wm: Array,
+    Wc: Array,
+    reading: Array,
+    variance: float,
+    tail: float,
+) -> tuple[Array, Array, float, float]:
+    mean, _, inverse, surprise, evidence = _expect(expected, Wm, Wc, reading, variance, tail)
+    cross = _cross_moment(points, x, expected, mean, Wc)
+    gain = np.dot(cross, inverse)
+    return x + np.dot(gain, reading - mean), P - np.dot(gain, cross.T), surprise, evidence
