@@ -43,7 +43,6 @@ def draw_arm(axes: Any, run: Run) -> None:
     axes.set_box_aspect(np.ptp([axes.get_xlim(), axes.get_ylim(), axes.get_zlim()], axis=1), zoom=1.15)
     axes.set(xticklabels=[], yticklabels=[], zticklabels=[])
     axes.view_init(elev=16, azim=-75)
-    axes.set_title("Arm and wrist path, from two IMUs", fontsize=10, loc="left")
 
 
 def draw(path: Path) -> None:
@@ -56,6 +55,7 @@ def draw(path: Path) -> None:
     figure.set_figwidth(12.0)
     left, middle, right = figure.subfigures(1, 3, width_ratios=(3.1, 5.5, 3.4))
     draw_arm(left.add_subplot(projection="3d"), arm)
+    left.suptitle("Arm and wrist path, from two IMUs", fontsize=10)
     for axes, joint in zip(middle.subplots(2, sharex=True), ("elbow", "shoulder")):
         draw_panel(axes, joint_panel(arm, joint))
     axes.set_xlim(0, MOVING_UNTIL)

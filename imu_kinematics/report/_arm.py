@@ -17,8 +17,8 @@ from ._timeline import Curve, Flag, Panel, time_plot
 
 _SEGMENTS = ("upper_arm", "forearm", "torso")
 _JOINTS = {"elbow": ("flexion", "pronation", "carrying"), "shoulder": ("flexion", "abduction", "rotation")}
-# In degrees.
-_LOOSE_HEADING, _LOOSE_AXIS, _LOOSE_JOINT, _SHORT_RANGE = 10.0, 5.0, 12.0, 60.0
+# In degrees. Ordinary calibrations on people reach an axis σ of 5 and a play of 17.
+_LOOSE_HEADING, _LOOSE_AXIS, _LOOSE_JOINT, _SHORT_RANGE = 10.0, 8.0, 18.0, 60.0
 _FLEXION_LIMITS, _CARRYING_LIMIT = (-25.0, 170.0), 55.0
 _RARE, _COMMON = 0.01, 0.25
 
@@ -95,7 +95,9 @@ def _judge_anatomy(content: Content, run: Run) -> None:
     share = beyond.sum() / max(len(beyond), 1)
     if share > _RARE:
         text = f"In {percent(share)} of the estimates the elbow is bent as no elbow bends."
-        advice = "A sensor has moved, or the calibration is of another session: calibrate again."
+        advice = (
+            "A sensor rolls on the muscle, has slipped, or was put on anew: fasten it and calibrate again."
+        )
         content.find(Level.BAD if share > _COMMON else Level.CHECK, text, advice)
 
 

@@ -4,7 +4,7 @@ import base64
 import io
 from collections.abc import Sequence
 from html import escape
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -19,7 +19,7 @@ _DPI = 150
 _LARGEST = 1e12
 
 
-def new_figure(height: float, layout: str | None = "constrained") -> Any:
+def new_figure(height: float, layout: Literal["constrained"] | None = "constrained") -> Any:
     """Matplotlib is imported only here, so that a verb without --report does not wait for it."""
     from matplotlib.figure import Figure
 
@@ -113,6 +113,6 @@ def style_plane(axes: Any, plane: Sequence[int], unit: str = "mm") -> None:
 
 
 def widest_plane(points: Array) -> tuple[int, int]:
-    """The two axes along which `points` (n, 3) spread most; x and y when in doubt."""
-    first, second = sorted(np.argsort(-points.std(axis=0), kind="stable")[:2])
+    """The two axes along which `points` (n, 3) spread most, unless x and y do nearly as well."""
+    first, second = sorted(np.argsort(-points.std(axis=0) * [3, 3, 1], kind="stable")[:2])
     return int(first), int(second)

@@ -24,6 +24,8 @@ def orientation_page(
     content = judge_orientation(run)
     if run.known.any() and not run.count("tilt_sigma"):
         content.find(Level.CHECK, "This is the device's own orientation, and nothing here can vouch for it.")
+    if _has_raw(overview, sensor) and "mag" not in overview.samples.sensors[sensor]:
+        content.find(Level.NOTE, "There is no magnetometer, so yaw starts at zero and drifts.")
     signals = ("gyr", "acc", "mag") if _has_raw(overview, sensor) else ("quat",)
     content.section("Signals", signal_plot(run, sensor, signals))
     content.section("Orientation", orientation_plot(run))

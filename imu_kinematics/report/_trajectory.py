@@ -1,5 +1,6 @@
 """The page of `trajectory`."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -49,7 +50,7 @@ def trajectory_page(
 
 def _judge_drift(content: Content, run: Run, position: Array, sigma: Array) -> None:
     extent = float(np.linalg.norm(np.ptp(position, axis=0)))
-    content.figures.append(("From start to end", amount(np.linalg.norm(position[-1] - position[0]), " mm")))
+    content.figures.append(("From start to end", amount(math.dist(position[0], position[-1]), " mm")))
     if len(sigma):
         worst = float(sigma.max())
         share = worst / max(extent, 1.0) if worst > _HARMLESS_SIGMA else 0.0

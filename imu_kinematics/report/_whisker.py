@@ -101,7 +101,7 @@ def contact_plot(run: Run) -> Html | None:
 
 def contact_map(run: Run, calibration: WhiskerCalibration | None = None) -> Html | None:
     frames = {"contact": "Contact path, in the base's frame", "fixed": "Touched contour, in the fixed frame"}
-    shown = [name for name in frames if whole_rows(run.vector(name)).any()]
+    shown = [name for name in frames if _located(run, name).any()]
     if not shown:
         return None
     figure = new_figure(4.2)
@@ -112,15 +112,23 @@ def contact_map(run: Run, calibration: WhiskerCalibration | None = None) -> Html
         axes.set_title(frames[name], fontsize=10, loc="left", pad=18)
     if dots is not None:
         colour_bar(figure, dots, list(stack), "σ (mm)", extend="max")
-    caption = "Where the whisker was touched. Each view is along the axis on which its points spread least."
+    caption = "Where the whisker was touched."
+    if "fixed" in shown and run.share("searching"):
+        caption += " The contour leaves out the rows in which the tracker was still searching."
     return image(figure, caption)
+
+
+def _located(run: Run, name: str) -> Array:
+    """While rival places remain, a contact may be far from the object, so the contour does without it."""
+    rows = whole_rows(run.vector(name))
+    return rows & (run.column("searching") != 1) if name == "fixed" else rows
 
 
 def draw_contacts(axes: Any, run: Run, name: str, region: Array | None = None) -> Any:
     """The points of columns `name`_x/y/z. Returns their colour scale, if they have a σ."""
     points, true = run.vector(name, MM), run.true_vector(name, MM)
-    rows = whole_rows(points)
-    plane = list(widest_plane(points[rows] if region is None else region))
+    rows = _located(run, name)
+    plane = list(widest_plane(points[rows]))
     if region is not None:
         axes.plot(*region[:, plane].T, "+", color=GREY, markersize=3, mew=0.5, zorder=1, label="calibrated")
     if true is not None:
@@ -132,7 +140,7 @@ def draw_contacts(axes: Any, run: Run, name: str, region: Array | None = None) -
         legend(axes, markerscale=2.0)
         return None
     order = np.argsort(-sigma)  # the surest on top
-    scale = {"cmap": "viridis", "vmin": 0.0, "vmax": np.quantile(sigma, 0.95)}
+    scale = {"cmap": "viridis", "vmin": 0.0, "vmax": np.nanquantile(run.column("sigma", MM), 0.95)}
     dots = axes.scatter(
         *points[rows][order][:, plane].T, c=sigma[order], s=16, linewidths=0, zorder=2, **scale
     )

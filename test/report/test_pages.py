@@ -14,19 +14,22 @@ from imu_kinematics.recordings import open_recording
 from imu_kinematics.recordings._overview import Overview
 from imu_kinematics.recordings._table_writer import TableWriter, sample_columns
 from imu_kinematics.report._arm import arm_calibration_page, arm_page, arm_run, judge_arm
+from imu_kinematics.report._figures import new_figure
 from imu_kinematics.report._orientation import judge_orientation, orientation_page, orientation_run
 from imu_kinematics.report._page import Level, percent
 from imu_kinematics.report._rig import rig_page
 from imu_kinematics.report._sensor import sensor_calibration_page
 from imu_kinematics.report._trajectory import trajectory_page
-from imu_kinematics.report._whisker import judge_whisker, whisker_page, whisker_run
+from imu_kinematics.report._whisker import draw_contacts, judge_whisker, whisker_page, whisker_run
 from imu_kinematics.report._whisker_model import whisker_calibration_page
 from imu_kinematics.sensors import MagCalibration, Samples, calibrate_accel, calibrate_gyro
 from imu_kinematics.simulation._arm import BENT_AT, HANGING_AT, SimulatedArm, free_motion
 from imu_kinematics.simulation._whisker import Whisker
 from imu_kinematics.whisker import calibrate_whisker
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::RuntimeWarning", "error::UserWarning", "ignore::DeprecationWarning"
+)
 
 T = np.arange(500) / 50
 ROOT = Path(__file__).parents[2]
@@ -166,6 +169,12 @@ def test_faults_reach_the_verdict(kind, column, values, level, words):
 def test_a_drifting_trajectory_is_not_to_be_relied_on(pages):
     level, text = verdict(pages["trajectory"](overview_of(T, columns_at(T) | {"pos_sigma": T})))
     assert level == "bad" and "reaches 9,980 mm" in text
+
+
+def test_the_contour_is_in_millimetres_and_leaves_out_the_search():
+    columns = columns_at(T) | named("fixed", T[:, None] * [1e-3, 2e-3, 0]) | {"searching": T < 1}
+    dots = draw_contacts(new_figure(2.0).subplots(), whisker_run(overview_of(T, columns), ""), "fixed")
+    np.testing.assert_allclose(np.sort(dots.get_offsets(), axis=0), T[50:, None] * [1, 2])
 
 
 def test_a_share_is_never_rounded_to_none_or_all():
