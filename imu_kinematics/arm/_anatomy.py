@@ -15,13 +15,18 @@ from ..geometry._quaternions import quat_from_rotvec
 from ._calibration import frame_from_axes
 from ._motion import mean_angle, unit, wrapped
 
-TYPICAL_CARRYING = math.radians(15.0)
-_HANGS_BACK, _HANGS_OUT = math.radians(4.5), math.radians(3.0)  # a relaxed upper arm, from the vertical
-_RIGID, _SOFT = math.radians(1.0), math.radians(2.0)  # scales of the joint residual
+TYPICAL_CARRYING = math.radians(16.0)
+_HANGS_BACK, _HANGS_OUT = math.radians(5.0), math.radians(3.5)  # a relaxed upper arm, from the vertical
 
 
-def softness_of(joint_scale: float) -> float:
-    return min(max((joint_scale - _RIGID) / (_SOFT - _RIGID), 0.0), 1.0)
+def limb_softness(scales: dict[str, float]) -> float:
+    """From the fit's residuals. Flesh shows in the rates even when the shoulder keeps still."""
+    return float(np.interp(scales.get("rate", 0.0), [0.04, 0.09], [0.0, 1.0]))
+
+
+def joint_softness(scales: dict[str, float]) -> float:
+    """For a joint that may be a machine's, on which loose mounts shake but do not wander."""
+    return float(np.interp(scales["joint"], np.radians([2.0, 4.0]), [0.0, 1.0]))
 
 
 def turn(rotvec: Array | list[float]) -> Array:
@@ -39,9 +44,9 @@ def hanging_long_axis(upper_up: Array, left: Array, sign: float, softness: float
 
 
 def upper_arm_frame(
-    long_axis: Array, left: Array, forearm_axes: Array, weights: Array, splay: float, softness: float
+    long_axis: Array, left: Array, forearm_axes: Array, weights: Array, splay: Array | float, softness: float
 ) -> Array:
-    """Between the frame about the fitted axis `left`, and the one in which the mean splay is `splay`.
+    """Between the frame about the fitted axis `left`, and the one in which the splay is nearest `splay`.
 
     `forearm_axes` holds the forearm's long axis in the upper arm's sensor, row by row.
     """

@@ -19,8 +19,10 @@ from ._motion import KNOT_SPACING, Knots, Motion, turned, unit, wrapped
 FIRST, SECOND, SPLAY, LEVERS, HEADINGS = slice(0, 2), slice(2, 4), 4, slice(5, 11), slice(11, None)
 
 _FREEDOM = 4.0  # of the Student-t
+_QUIET_SHOULDER = 0.3  # of the forearm's speed
 _SPLAY_SIGMA, _LEVER_SIGMA = math.radians(25.0), 0.3
 _DRIFT_SIGMA, _BEND_SIGMA = math.radians(0.7) * KNOT_SPACING, math.radians(1.5)
+_OVERSTRETCH, _OVERSTRETCH_SIGMA = math.radians(20.0), math.radians(10.0)
 _NORTH_SIGMA, _NORTH_MEMORY = math.radians(5.0), 30.0
 
 
@@ -107,7 +109,11 @@ def _about_vertical(vectors: Array) -> Array:
 
 
 class AxisFit:
-    """One least-squares problem, to be solved from any number of starts."""
+    """One least-squares problem, to be solved from any number of starts.
+
+    `north` is the expected disagreement of the sensors' own headings. `upper_up`, the upper arm's long axis,
+    makes the joint an elbow: the first axis then points left, and the forearm cannot bend backwards.
+    """
 
     def __init__(
         self,
@@ -117,15 +123,21 @@ class AxisFit:
         hinge: bool = False,
         north: float | None = None,
         priors: Sequence[AxisPrior] = (),
+        softness: float = 0.0,
+        upper_up: Array | None = None,
     ) -> None:
         self.motion, self.knots, self.hinge, self.north = motion, knots, hinge, north
         self.knot_weights = knots.weights(motion)
-        self._priors = priors
+        self._priors, self.upper_up = priors, upper_up
         self._size = HEADINGS.start + len(knots.t)
-        self._activity = motion.activity
-        # Soft tissue, and errors of timing, grow with the motion of the upper arm.
+        # Soft tissue moves with the shoulder, and its errors repeat with the posture instead of averaging out.
+        shoulder_quiet = 1.0 / (
+            1.0 + (motion.upper_speed / (_QUIET_SHOULDER * motion.fore_speed + 1e-3)) ** 4
+        )
+        self.activity = motion.activity * (0.02 + 0.4 * shoulder_quiet) ** softness
+        # Errors of timing and heading grow with the motion of the upper arm.
         self._rate_size = 0.1 + motion.upper_speed + 0.2 * motion.fore_speed
-        self._lever_counts = self._activity / 0.5 * motion.upper_terms.any(axis=1)
+        self._lever_counts = motion.activity / 0.5 * motion.upper_terms.any(axis=1)
         smooth = np.vstack([knots.differences(1) / _DRIFT_SIGMA, knots.differences(2) / _BEND_SIGMA])
         self._smoothness = np.hstack([np.zeros((len(smooth), HEADINGS.start)), smooth])
 
@@ -161,6 +173,8 @@ class AxisFit:
             ]
         if self._lever_counts.any():
             found.append(self._one_centre(solution.levers, heading))
+        if self.upper_up is not None:
+            found.append(self._no_overstretch(solution.first, self.upper_up, b, by_second))
         if self.north is not None:
             found.append(self._shared_north(heading, self.north))
         return found
@@ -185,7 +199,7 @@ class AxisFit:
         jacobian = self._jacobian(by_heading[:, None])
         jacobian[:, :, FIRST], jacobian[:, :, SECOND] = by_a[:, None] @ by_first, by_b[:, None] @ by_second
         size = self._rate_size[:, None]
-        return Residuals("rate", error[:, None] / size, jacobian / size[:, None], self._activity / 0.5, 0.01)
+        return Residuals("rate", error[:, None] / size, jacobian / size[:, None], self.activity / 0.5, 0.01)
 
     def _constant_splay(
         self, a: Array, b: Array, by_first: Array, by_second: Array, splay: float
@@ -195,12 +209,21 @@ class AxisFit:
         jacobian[:, :, FIRST], jacobian[:, :, SECOND] = b[:, None] @ by_first, a[:, None] @ by_second
         jacobian /= np.sqrt(1.0 - sine**2)[:, None]
         jacobian[:, :, SPLAY] = -1.0
-        return Residuals("joint", np.arcsin(sine) - splay, jacobian, self._activity / 2.0, 0.005)
+        return Residuals("joint", np.arcsin(sine) - splay, jacobian, self.activity / 2.0, 0.005)
+
+    def _no_overstretch(self, first: Array, upper_up: Array, b: Array, by_second: Array) -> Residuals:
+        forward = self.motion.upper @ np.cross(first, upper_up)
+        by_first = self.motion.upper @ np.cross(chart_jacobian(first).T, upper_up).T
+        excess = np.maximum(_dot(forward, b) - _OVERSTRETCH, 0.0)[:, None]
+        jacobian = self._jacobian(_dot(forward, _about_vertical(b))[:, None])
+        jacobian[:, :, FIRST], jacobian[:, :, SECOND] = b[:, None] @ by_first, forward[:, None] @ by_second
+        jacobian *= (excess > 0.0)[:, None] / _OVERSTRETCH_SIGMA
+        return Residuals("overstretch", excess / _OVERSTRETCH_SIGMA, jacobian, self.motion.activity)
 
     def _one_axis(self, a: Array, b: Array, by_first: Array, by_second: Array) -> Residuals:
         jacobian = self._jacobian(-_about_vertical(b))
         jacobian[:, :, FIRST], jacobian[:, :, SECOND] = by_first, -by_second
-        return Residuals("joint", a - b, jacobian, self._activity / 2.0, 0.005)
+        return Residuals("joint", a - b, jacobian, self.activity / 2.0, 0.005)
 
     def _one_centre(self, levers: Array, heading: Array) -> Residuals:
         def parts(values: Array) -> Array:

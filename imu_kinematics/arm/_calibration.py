@@ -36,7 +36,8 @@ class ArmCalibration:
     upper_arm_axis: Array  # from the elbow to the shoulder
     pronation_axis: Array  # in the forearm's sensor, from the wrist to the elbow
     thumb_axis: Array
-    carrying: float  # the mean carrying angle
+    carrying: float  # the carrying angle is expected to be carrying + carrying_gain · sin(flexion)
+    carrying_gain: float
     spread: float  # how far the joint strays from its model
     softness: float  # 0 for a rigid mechanism, 1 for sensors on flesh
     axis_sigmas: tuple[float, float]  # of the joint's axis in the upper arm's and in the forearm's sensor
@@ -68,6 +69,7 @@ class ArmCalibration:
             "upper_arm": {"flexion_axis": self.flexion_axis, "long_axis": self.upper_arm_axis},
             "forearm": {"pronation_axis": self.pronation_axis, "thumb_axis": self.thumb_axis},
             "carrying": self.carrying,
+            "carrying_gain": self.carrying_gain,
             "facing": self.facing,
         }
         if self.torso_up is not None:
@@ -95,6 +97,7 @@ class ArmCalibration:
             *_axes(document, "upper_arm", "flexion_axis", "long_axis"),
             *_axes(document, "forearm", "pronation_axis", "thumb_axis"),
             carrying=document.number("carrying", low=-1.4, high=1.4),
+            carrying_gain=document.number("carrying_gain", low=-1.4, high=1.4),
             spread=quality.number("spread", low=1e-3, high=1.0),
             softness=quality.number("softness", low=0.0, high=1.0),
             axis_sigmas=_pair(quality, "axis_sigmas"),
@@ -105,7 +108,19 @@ class ArmCalibration:
         )
 
 
-_KEYS = ("joint", "side", "upper_arm", "forearm", "torso", "carrying", "facing", "north", "levers", "quality")
+_KEYS = (
+    "joint",
+    "side",
+    "upper_arm",
+    "forearm",
+    "torso",
+    "carrying",
+    "carrying_gain",
+    "facing",
+    "north",
+    "levers",
+    "quality",
+)
 _QUALITY = ("axis_sigmas", "spread", "softness", "ranges", "pose_times")
 
 

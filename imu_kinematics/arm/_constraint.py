@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._kernel import kernel
-from ..geometry._scalar import Quaternion, Vector, conjugate, dot, multiply, norm, rotate, wrap
+from ..geometry._scalar import Quaternion, Vector, conjugate, cross, dot, multiply, norm, rotate
 from ..orientation._record import Floats, Floats3, Floats4, get3, get4
 from ._heading import DRIFT_SIGMA, Heading, conclude, correct, dot_by_heading, forget, hold_still, predict
 from ._kinematics import elbow_angles
@@ -25,19 +25,21 @@ from ._ticks import (
 
 LEVER_NOISE_FLOOR = 0.5  # m/s², added to the accelerations that the lever residual is measured against
 
-_X, _Y, _Z = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
+_Y, _Z = (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
 # Seconds for which an error lasts, so that this much evidence counts as one measurement.
-_RIGID_MEMORY, _SOFT_MEMORY, _LEVER_MEMORY, _LIMIT_MEMORY = 1.0, 4.0, 0.5, 0.1
+_RIGID_MEMORY, _SOFT_MEMORY, _LEVER_MEMORY, _LIMIT_MEMORY = 1.0, 5.0, 0.5, 0.1
 _FIRST_LOOK = 0.25  # s over which the first, wholly new measurement is taken
 _WANDER, _WANDER_PER_RATE = math.radians(0.15), math.radians(0.3)  # per √s; the second per rad/s
+_USUAL_SPREAD, _LEAST_ACCELERATION = math.radians(10.0), 0.1
 _STILL = 0.05  # rad/s
-_OVERSTRETCH, _OVERSTRETCH_SIGMA = math.radians(15.0), math.radians(10.0)
+_MID_FLEXION, _BEYOND_RANGE, _RANGE_SIGMA = np.radians([70.0, 5.0, 10.0]).tolist()  # from −25° to 165°
 _FLEXION_LIMITS, _PRONATION_LIMIT = (math.radians(-35.0), math.radians(175.0)), math.radians(140.0)
 
 # Misfits are in units of the calibration's own spread, squared.
 _LEAST_SPREAD = math.radians(2.5)
 _VIOLATED, _SLIPPED, _SEATED, _MISFIT_CAP = 25.0, 5.0, 2.0, 16.0
-_SLIP_TIME = 6.0
+_RIGID_SLIP_TIME, _SOFT_SLIP_TIME = 4.0, 20.0
+_KNOCK, _KNOCK_TIME = math.radians(22.0), 0.5
 
 
 class Joint:
@@ -45,7 +47,8 @@ class Joint:
 
     q_sensor_upper: Floats4
     q_sensor_fore: Floats4
-    splay: float  # the mean angle of the forearm towards the upper arm's y axis
+    splay: float  # the straight forearm's angle towards the upper arm's y axis
+    splay_gain: float  # and what bending to 90° adds to it
     spread: float
     softness: float
     sign: float
@@ -65,6 +68,8 @@ class Constraint:
     unspent: float  # what is left of the first measurement
     relative_turn: float  # rad/s about the vertical, smoothed
     speed: float
+    upper_turn: float  # recent turns of each sensor about the axis that the joint does not have
+    fore_turn: float
     misfit: float
     lasting_misfit: float
     slipped: bool
@@ -100,7 +105,13 @@ def observe(
     north = joint.north + tick[FORE_CORRECTION] - tick[UPPER_CORRECTION]
     conclude(heading, grid, dt, north, joint.north_sigma)
     if heading.doubt < 0.5:
-        q_elbow = multiply(conjugate(q_upper), multiply(about_vertical(heading.estimate), q_fore))
+        q_between = about_vertical(heading.estimate)
+        q_fore = multiply(q_between, q_fore)
+        if joint.anatomical:
+            locked_axis = cross(rotate(q_upper, _Y), rotate(q_fore, _Z))
+            fore_rate = rotate(q_between, rates[1])
+            _watch_for_knock(constraint, dot(locked_axis, rates[0]), dot(locked_axis, fore_rate), dt)
+        q_elbow = multiply(conjugate(q_upper), q_fore)
         _watch_for_slip(constraint, joint, q_elbow, dt, math.hypot(rates[0][0], rates[0][1]))
 
 
@@ -119,28 +130,37 @@ def _let_time_pass(
 
 
 @kernel
+def _clear_of(signal: float, error: float) -> float:
+    """From 0 to 1. A signal no larger than a lasting error must count for nothing, or that error adds up."""
+    return min(max(signal / error - 1.0, 0.0), 1.0)
+
+
+@kernel
 def _joint_cost(
     constraint: Constraint, joint: Joint, q_upper: Quaternion, q_fore: Quaternion, dt: float
 ) -> Array:
     """The two axes keep their angle to each other; a hinge's are one and the same."""
-    first, second = rotate(q_upper, _Y), rotate(q_fore, _Y if joint.hinge else _Z)
+    first = rotate(q_upper, (math.sin(joint.splay_gain), math.cos(joint.splay_gain), 0.0))
+    second = rotate(q_fore, _Y if joint.hinge else _Z)
     cosine = dot_by_heading(constraint.heading, first, second)
     if joint.hinge:
         squared = 2.0 * np.abs(1.0 - cosine)
     else:
-        squared = ((cosine - math.sin(joint.splay)) / math.cos(joint.splay)) ** 2
-    leverage = (1.0 - first[2] ** 2) * (1.0 - second[2] ** 2)
-    first_look = constraint.unspent * leverage * min(dt / _FIRST_LOOK, 1.0)
+        squared = (np.arcsin(cosine * (1.0 - 1e-9)) - joint.splay) ** 2
+    leverage = math.hypot(first[0], first[1]) * math.hypot(second[0], second[1])
+    dt *= _clear_of(leverage, 1.5 * min(joint.spread, _USUAL_SPREAD))
+    first_look = constraint.unspent * leverage**2 * min(dt / _FIRST_LOOK, 1.0)
     constraint.unspent -= first_look
     weight = first_look + dt / (_RIGID_MEMORY + joint.softness * (_SOFT_MEMORY - _RIGID_MEMORY))
-    return weight * 3.5 * np.log1p(squared / (6.0 * joint.spread**2))
+    return weight * 5.5 * np.log1p(squared / (10.0 * joint.spread**2))
 
 
 @kernel
 def _overstretch_cost(heading: Heading, q_upper: Quaternion, q_fore: Quaternion) -> Array:
-    """An elbow does not bend backwards."""
-    backwards = dot_by_heading(heading, rotate(q_upper, _X), rotate(q_fore, _Z))
-    return np.log1p(0.5 * (np.maximum(backwards - _OVERSTRETCH, 0.0) / _OVERSTRETCH_SIGMA) ** 2)
+    """An elbow bends neither backwards nor through the upper arm."""
+    mid_range = rotate(q_upper, (-math.sin(_MID_FLEXION), 0.0, math.cos(_MID_FLEXION)))
+    beyond = -dot_by_heading(heading, mid_range, rotate(q_fore, _Z)) - _BEYOND_RANGE
+    return np.log1p(0.5 * (np.maximum(beyond, 0.0) / _RANGE_SIGMA) ** 2)
 
 
 @kernel
@@ -157,7 +177,9 @@ def _lever_cost(heading: Heading, joint: Joint, tick: Floats) -> Array:
     size = math.hypot(tick[UPPER_TERMS], tick[UPPER_TERMS + 4])
     size += math.hypot(tick[FORE_TERMS], tick[FORE_TERMS + 4]) + LEVER_NOISE_FLOOR
     squared = np.abs(dot(upper, upper) + dot(fore, fore) - 2.0 * dot_by_heading(heading, upper, fore))
-    return 3.0 * np.log1p(squared / (4.0 * (joint.lever_noise * size) ** 2))
+    noise = joint.lever_noise * size
+    weight = _clear_of(min(norm(upper), norm(fore)), _LEAST_ACCELERATION + 2.0 * noise)
+    return weight * 3.0 * np.log1p(squared / (4.0 * noise**2))
 
 
 @kernel
@@ -168,8 +190,18 @@ def misfit_of(joint: Joint, q_elbow: Quaternion) -> float:
         _FLEXION_LIMITS[0] < flexion < _FLEXION_LIMITS[1] and abs(pronation) < _PRONATION_LIMIT
     ):
         return 2.0 * _VIOLATED
-    squared = wrap(splay - joint.splay) ** 2 + (pronation**2 if joint.hinge else 0.0)
+    squared = (splay - joint.splay - joint.splay_gain * math.sin(flexion)) ** 2
+    squared += pronation**2 if joint.hinge else 0.0
     return squared / max(joint.spread, _LEAST_SPREAD) ** 2
+
+
+@kernel
+def _watch_for_knock(constraint: Constraint, upper_rate: float, fore_rate: float, dt: float) -> None:
+    """Flesh makes the upper arm's sensor lag behind the forearm. Only a slip makes it run ahead."""
+    constraint.upper_turn += dt * (upper_rate - constraint.upper_turn / _KNOCK_TIME)
+    constraint.fore_turn += dt * (fore_rate - constraint.fore_turn / _KNOCK_TIME)
+    if abs(constraint.upper_turn) - 1.5 * abs(constraint.fore_turn) > _KNOCK:
+        constraint.lasting_misfit = _MISFIT_CAP
 
 
 @kernel
@@ -181,7 +213,9 @@ def _watch_for_slip(
     change = min(misfit, _MISFIT_CAP) - constraint.lasting_misfit
     if change < 0.0 and constraint.slipped:
         change *= min(tilt_rate / 0.5, 1.0)  # in any one posture a wrong heading can hide a slip
-    constraint.lasting_misfit += dt / _SLIP_TIME * change
+    constraint.lasting_misfit += (
+        change * dt / (_RIGID_SLIP_TIME + joint.softness * (_SOFT_SLIP_TIME - _RIGID_SLIP_TIME))
+    )
     constraint.slipped = constraint.lasting_misfit > (_SEATED if constraint.slipped else _SLIPPED)
 
 

@@ -111,7 +111,7 @@ def conclude(heading: Heading, grid: Array, dt: float, north: float, north_sigma
     if not math.isnan(north):
         offset = north - heading.origin
         squared = 2.0 * (1.0 - math.cos(offset) * COS - math.sin(offset) * SIN) / north_sigma**2
-        bell = (1.0 + squared / 6.0) ** -3.5
+        bell = (1.0 + squared / 4.0) ** -3.5  # Student's t with that σ
         agreeing = grid * bell * (heading.north_trust / bell.mean())
         belief = agreeing + grid * (1.0 - heading.north_trust)
         trust = heading.north_trust

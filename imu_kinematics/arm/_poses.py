@@ -12,7 +12,7 @@ from ._motion import Motion, unit
 STILL_SPEED = 0.35  # rad/s
 _HALF_WINDOW = 0.15  # s
 _MOVING_SPEED = 1.5  # rad/s; a pose whose time was given may waver more than one that is looked for
-_LEAST_HOLD = 0.6  # s
+_LEAST_HOLD, _MAX_BETWEEN = 0.6, 20.0  # s
 _MAX_UPPER_ARM_CHANGE = math.radians(45.0)
 _FOREARM_CHANGE = (math.radians(45.0), math.radians(135.0))
 
@@ -68,6 +68,12 @@ def given_poses(motion: Motion, hanging: float, bent: float) -> tuple[Pose, Pose
     if problem := mismatch(*poses):
         raise InputError(f"{problem}: check their times, and which sensor is on which segment")
     return poses
+
+
+def in_routine_order(motion: Motion, hanging: Pose, bent: Pose) -> bool:
+    """Other pairs of rests need more proof: to gravity, palm down and thumb up look like the two poses."""
+    first, second = (motion.stretch[rows_at(motion, pose.t)[0]] for pose in (hanging, bent))
+    return first == second and 0.0 < bent.t - hanging.t < _MAX_BETWEEN
 
 
 def candidate_poses(motion: Motion) -> list[tuple[Pose, Pose]]:

@@ -33,12 +33,20 @@ def refine(calibration: ArmCalibration, ticks: Array) -> ArmCalibration:
         *near_axis(1, second, math.hypot(calibration.axis_sigmas[1], _CREEP)),
     ]
     north = calibration.north[0] if calibration.north else None
-    fit = AxisFit(motion, Knots.spanning(motion), hinge=calibration.hinge, north=north, priors=priors)
+    fit = AxisFit(
+        motion,
+        Knots.spanning(motion),
+        hinge=calibration.hinge,
+        north=north,
+        priors=priors,
+        softness=calibration.softness,
+    )
     headings = np.unwrap(np.angle(fit.knot_weights.T @ np.exp(1j * motion.tracked_heading)))
-    splay = side_sign(calibration.side or "right") * calibration.carrying
-    solution = fit.solve(Solution(first, second, headings, splay), 25)
+    sign = side_sign(calibration.side or "right")
+    solution = fit.solve(Solution(first, second, headings, sign * calibration.carrying), 25)
 
     forearm_axes = motion.relative(fit.knot_weights @ solution.headings) @ solution.second
+    splay = sign * (calibration.carrying - calibration.carrying_gain * forearm_axes @ upper[:, 0])
     softness = calibration.softness if calibration.side else 0.0
     new_upper = anatomy.upper_arm_frame(
         upper[:, 2], solution.first, forearm_axes, motion.activity, splay, softness

@@ -29,16 +29,14 @@ def _dot_by_heading(upper: Array, fore: Array) -> Array:
     return (level[:, None] * np.exp(1j * _HEADINGS)).real + upper[:, 2:] * fore[:, 2:]
 
 
-def best_headings(fit: AxisFit, start: Solution, forward: Array | None = None) -> Solution:
-    """`start` with the smooth run of headings that suits its axes best, by dynamic programming.
-
-    `forward` is the direction, in the upper arm's sensor, to which the elbow bends.
-    """
+def best_headings(fit: AxisFit, start: Solution) -> Solution:
+    """`start` with the smooth run of headings that suits its axes best, by dynamic programming."""
     motion = fit.motion
     second = motion.fore @ start.second
     cosine = _dot_by_heading(motion.upper @ start.first, second)
     squared = 2.0 * np.abs(1.0 - cosine) if fit.hinge else (cosine - math.sin(start.splay)) ** 2
-    if forward is not None:
+    if fit.upper_up is not None:
+        forward = np.cross(start.first, fit.upper_up)
         squared = squared + np.maximum(_dot_by_heading(motion.upper @ forward, second) - _ROUGH, 0.0) ** 2
     cost = np.log1p(squared / _ROUGH**2)
     if "lever" in start.scales:
@@ -65,15 +63,13 @@ def _cheapest_path(cost: Array, stretch: Array) -> Array:
     return np.unwrap(_HEADINGS[path[::-1]])
 
 
-def starts_from_poses(fit: AxisFit, upper_up: Array, fore_up: Array, splay: float) -> list[Solution]:
+def starts_from_poses(fit: AxisFit, upper_up: Array, fore_up: Array) -> list[Solution]:
     """The hanging pose gives both segments' long axes; how the flexion axis lies about the first is tried."""
     frame = frame_from_axes(upper_up, x=np.eye(3)[np.argmin(np.abs(upper_up))])
     starts = []
     for twist in np.linspace(0.0, 2 * np.pi, _TWISTS, endpoint=False):
-        forward, left = (
-            frame @ [math.cos(angle), math.sin(angle), 0.0] for angle in (twist, twist + np.pi / 2)
-        )
-        starts.append(best_headings(fit, Solution(left, fore_up, np.empty(0), splay), forward))
+        left = frame @ [math.cos(twist), math.sin(twist), 0.0]
+        starts.append(best_headings(fit, Solution(left, fore_up, np.empty(0))))
     return starts
 
 

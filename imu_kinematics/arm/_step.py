@@ -29,7 +29,6 @@ from ._ticks import (
     TORSO,
     UPPER_ARM,
     Pairing,
-    is_level,
     take_cells,
     take_sample,
     tick_is_due,
@@ -62,7 +61,7 @@ ANGLES, RATES, ELBOW, WRIST, Q_UPPER, Q_FORE, Q_TORSO, HEADING_SIGMA, OUTPUTS = 
     31,
 )
 
-_DOUBT_TO_START, _DOUBT_TO_STOP = 0.1, 0.25
+_DOUBT_TO_START, _DOUBT_TO_STOP = 0.15, 0.3
 _HEADING_EASE, _ADOPTION_TIME = 0.1, 3.0  # s
 _NUDGE = 1e-5  # s, for differentiating the angles
 
@@ -173,6 +172,7 @@ def _blend(joint: Joint, adopted: Joint, share: float) -> None:
     _towards(joint.q_sensor_upper, adopted.q_sensor_upper, share)
     _towards(joint.q_sensor_fore, adopted.q_sensor_fore, share)
     joint.splay += share * (adopted.splay - joint.splay)
+    joint.splay_gain += share * (adopted.splay_gain - joint.splay_gain)
 
 
 @kernel
@@ -184,7 +184,7 @@ def _sensors_status(state: State, t: float) -> int:
         return STALE_FOREARM
     if state.has_torso and not covers(torso, t, state.stale_after):
         return STALE_TORSO
-    if not (is_level(upper) and is_level(fore)) or (state.has_torso and not is_level(torso)):
+    if not (upper.level and fore.level) or (state.has_torso and not torso.level):
         return UNLEVEL
     return VALID
 

@@ -24,7 +24,7 @@ from ..geometry._scalar import (
     to_rotvec,
     wrap,
 )
-from ..orientation._record import Floats, Floats3, get3, put3
+from ..orientation._record import Floats, Floats3, Floats4, get3, get4, put3, put4
 from ..sensors._clock import Clock, even_step, scatter
 from ..sensors._stamps import FIRST, GAP, LATE, REPEATED, REWOUND, UNUSABLE, classify_stamp
 
@@ -37,6 +37,9 @@ _MAX_ACCELERATION = 400.0
 _MAX_UNEXPLAINED_TILT = 0.35  # rad between two samples
 _GYRO_DOUBT = 0.02  # rad/s of bias that may be left in the rates
 _SHOW_CORRECTION_TIME = 10.0  # s in which a heading correction reaches the published pose
+# Filters overstate their doubt after a jolt. That is ridden out, with only the joint's constraint as a check.
+_SURE_TILT, _LOST_TILT, _JOLT_TIME = math.radians(15.0), math.radians(50.0), 0.6
+_LEAD_MEMORY, _CREEP_TIME = 10.0, 2.0  # s
 _START_UP = 1.5  # s in which corrections are an orientation filter finding north, and are shown at once
 _SMOOTHING_TIME, _TREND_TIME = 0.15, 1.5  # s: the band in which joint accelerations are compared
 
@@ -47,9 +50,14 @@ class Stream:
     kept: int
     history: Annotated[Floats, HISTORY, 8]  # t, steady quaternion, rate in the steady frame
     clock: Clock
+    quat: Floats4  # the last one, in the steady frame
     gyr: Floats3
-    tilt_sigma: float
+    lead_product: float  # sums of the regression in `_lead`
+    lead_square: float
+    level_at: float  # when the source last knew its tilt
+    level: bool
     correction: float  # the reported heading minus the steady one
+    creep: float  # recent turns about the vertical that are not yet counted as corrections
     shown_correction: float
     doubt: float  # rad of heading that may have been gained or lost since the last tick
     acc_since: float
@@ -82,7 +90,9 @@ def take(stream: Stream, t: float, quat: Quaternion, gyr: Vector, acc: Vector, t
         gyr = (math.nan, math.nan, math.nan)
     if order in (FIRST, GAP, REWOUND) or not _continue(stream, t, quat, gyr, acc):
         _restart(stream, t, quat, gyr)
-    stream.t, stream.tilt_sigma = t, tilt_sigma
+    if not tilt_sigma > _SURE_TILT:  # a source that does not say is believed
+        stream.level_at = t
+    stream.t, stream.level = t, t - stream.level_at < _JOLT_TIME and not tilt_sigma > _LOST_TILT
     put3(stream.gyr, gyr)
     return True
 
@@ -90,8 +100,9 @@ def take(stream: Stream, t: float, quat: Quaternion, gyr: Vector, acc: Vector, t
 @kernel
 def _restart(stream: Stream, t: float, quat: Quaternion, gyr: Vector) -> None:
     stream.restarts += 1 if stream.kept else 0
-    stream.kept, stream.started, stream.acc_since = 0, t, math.inf
-    stream.correction = stream.shown_correction = stream.doubt = 0.0
+    stream.kept, stream.started, stream.acc_since, stream.level_at = 0, t, math.inf, -math.inf
+    stream.correction = stream.shown_correction = stream.creep = stream.doubt = 0.0
+    put4(stream.quat, quat)
     _keep(stream, t, quat, (0.0, 0.0, 0.0) if math.isnan(gyr[0]) else rotate(quat, gyr))
 
 
@@ -99,8 +110,7 @@ def _restart(stream: Stream, t: float, quat: Quaternion, gyr: Vector) -> None:
 def _continue(stream: Stream, t: float, reported: Quaternion, gyr: Vector, acc: Vector) -> bool:
     """Step from the last sample to this one. False when no movement can explain the step."""
     dt = max(even_step(stream.clock, t - stream.t), 1e-6)
-    last = stream.history[(stream.kept - 1) % HISTORY]
-    q_last = (last[1], last[2], last[3], last[4])
+    q_last, lead = get4(stream.quat), 0.0
     quat = multiply(about_vertical(-stream.correction), reported)
     if math.isnan(gyr[0] + stream.gyr[0]):
         turn = to_rotvec(multiply(quat, conjugate(q_last)))
@@ -115,7 +125,9 @@ def _continue(stream: Stream, t: float, reported: Quaternion, gyr: Vector, acc: 
             stream.correction = wrap(stream.correction + correction)
             stream.doubt += abs(correction)
             quat = multiply(about_vertical(-correction), quat)
-        rate = rotate(quat, gyr)
+        rate, lead = rotate(quat, gyr), _lead(stream, q_last, quat, gyr, dt)
+    put4(stream.quat, quat)
+    quat = multiply(from_rotvec(scale(rate, -lead)), quat)
     share = 1.0 if t - stream.started < _START_UP else dt / _SHOW_CORRECTION_TIME
     stream.shown_correction += share * wrap(stream.correction - stream.shown_correction)
     _filter_lever_terms(stream, t, dt, quat, acc)
@@ -139,8 +151,31 @@ def _heading_correction(
     )
     if math.hypot(x, y) > _MAX_UNEXPLAINED_TILT + slack:
         return math.nan
-    # A gyroscope that reads exactly zero is not being reported.
-    return z if abs(z) > slack and dot(gyr, gyr) > 0.0 else 0.0
+    if dot(gyr, gyr) == 0.0:  # a gyroscope that reads exactly zero is not being reported
+        return 0.0
+    if abs(z) > slack:
+        return z
+    # Those differences cancel from sample to sample. What keeps adding up is a correction made gently.
+    creep = stream.creep * (1.0 - dt / _CREEP_TIME) + z
+    limit = _GYRO_DOUBT * _CREEP_TIME + norm(gyr) * (max(dt, 0.015) + scatter(stream.clock))
+    stream.creep = min(max(creep, -limit), limit)
+    return creep - stream.creep
+
+
+@kernel
+def _lead(stream: Stream, q_last: Quaternion, quat: Quaternion, gyr: Vector, dt: float) -> float:
+    """How far the orientations run ahead of their rates, which are taken to be true at their stamps.
+
+    A filter that holds each rate over the whole period before it is half a period early. Between sensors
+    of different rates, and at low ones, that matters.
+    """
+    before = get3(stream.gyr)
+    turn = to_rotvec(multiply(conjugate(q_last), quat))
+    surplus, change = subtract(turn, scale(add(gyr, before), 0.5 * dt)), subtract(gyr, before)
+    kept = 1.0 - dt / _LEAD_MEMORY
+    stream.lead_product = kept * stream.lead_product + dot(surplus, change)
+    stream.lead_square = kept * stream.lead_square + dot(change, change)
+    return min(max(stream.lead_product / (stream.lead_square + 1e-3), 0.0), 0.5 * stream.clock.period)
 
 
 @kernel

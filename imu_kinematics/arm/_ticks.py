@@ -17,7 +17,6 @@ from ._stream import SETTLING, Stream, about_vertical, covers, state_at, take
 SEGMENTS = ("torso", "upper_arm", "forearm")  # in the order in which a row's samples are taken
 TORSO, UPPER_ARM, FOREARM = range(3)
 TICK = 0.05
-MAX_TILT_SIGMA = 0.26
 
 # A tick's columns. Orientations and lever terms are in each arm sensor's steady frame; the torso's
 # orientation is in the upper arm's. A stretch is a run of ticks in which the headings are continuous.
@@ -54,15 +53,9 @@ def take_sample(
 def tick_is_due(pairing: Pairing, t: float, stale_after: float) -> bool:
     """Ask after each forearm sample that was taken."""
     upper, fore = pairing.upper, pairing.fore
-    if not covers(upper, t, stale_after) or not is_level(upper) or not is_level(fore):
+    if not covers(upper, t, stale_after) or not (upper.level and fore.level):
         return False
     return not pairing.ticks or not 0.0 <= t - pairing.last_tick < 0.98 * TICK
-
-
-@kernel
-def is_level(stream: Stream) -> bool:
-    """Whether the source knows its tilt. One that does not say is believed."""
-    return not stream.tilt_sigma > MAX_TILT_SIGMA
 
 
 @kernel

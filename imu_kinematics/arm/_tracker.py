@@ -219,7 +219,8 @@ def _joint_values(calibration: ArmCalibration, use_mag: bool) -> tuple[Any, ...]
     levers = np.zeros((2, 3)) if calibration.levers is None else calibration.levers
     return (
         (_quat(calibration.upper_arm_frame), _quat(calibration.forearm_frame)),
-        (float(sign * calibration.carrying), float(calibration.spread), float(calibration.softness), sign),
+        (float(sign * calibration.carrying), float(sign * calibration.carrying_gain)),
+        (float(calibration.spread), float(calibration.softness), sign),
         (calibration.side is not None, bool(calibration.hinge)),
         (float(north[0]), float(north[1])),
         (tuple(levers[0].tolist()), tuple(levers[1].tolist())),
@@ -241,14 +242,22 @@ def _configure(
 
 @kernel
 def _load(
-    states: Any, at_once: bool, mountings: Any, shape: Any, kind: Any, north: Any, levers: Any, noise: float
+    states: Any,
+    at_once: bool,
+    mountings: Any,
+    splay: Any,
+    shape: Any,
+    kind: Any,
+    north: Any,
+    levers: Any,
+    noise: float,
 ) -> None:
     state = states[0]
-    _set_blended(state.adopted, mountings, shape[0])
+    _set_blended(state.adopted, mountings, splay)
     if at_once:
-        _set_blended(state.joint, mountings, shape[0])
+        _set_blended(state.joint, mountings, splay)
     joint = state.joint
-    _, joint.spread, joint.softness, joint.sign = shape
+    joint.spread, joint.softness, joint.sign = shape
     joint.anatomical, joint.hinge = kind
     joint.north, joint.north_sigma = north
     put3(joint.upper_lever, levers[0])
@@ -257,7 +266,7 @@ def _load(
 
 
 @kernel
-def _set_blended(joint: Joint, mountings: Any, splay: float) -> None:
+def _set_blended(joint: Joint, mountings: Any, splay: Any) -> None:
     put4(joint.q_sensor_upper, mountings[0])
     put4(joint.q_sensor_fore, mountings[1])
-    joint.splay = splay
+    joint.splay, joint.splay_gain = splay

@@ -1,65 +1,96 @@
 """Whether a motion can fix the axes, and if not, which movement is missing."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import Array
 from .._errors import InputError
-from ._motion import Motion, mean_angle, wrapped
+from ._motion import Motion, mean_angle, unit, wrapped
 
-_LEAST_RANGE = math.radians(40.0)
-_LEAST_TRAVEL = math.radians(200.0)
-_MAX_AXIS_SIGMA = math.radians(12.0)
-_MAX_SPREAD = math.radians(20.0)
+_STROKE, _LEAST_STROKES = math.radians(30.0), 4
+_SHOULDER_SHARE = 0.5  # of a stroke, that the upper arm may turn meanwhile on flesh
+_LEAST_TILT = math.radians(20.0)
+_MAX_AXIS_SIGMA = math.radians(15.0)
+_MAX_SPREAD = math.radians(25.0)
 _MOVEMENTS = (
-    "flexion (bend and straighten the elbow)",
-    "pronation (turn the palm up and down with the elbow bent)",
+    "flexion (bend and straighten the elbow several times, with the upper arm quiet)",
+    "pronation (turn the palm up and down several times, with the elbow bent)",
 )
+_SHOULDER = "shoulder movement (raise the arm forward and sideways while bending the elbow)"
 
 
 class Exercise(NamedTuple):
-    """How far flexion and pronation ranged, and how far they travelled clear of the shoulder's motion."""
+    """How far flexion and pronation ranged, and how many clear strokes each made."""
 
     ranges: tuple[float, float]
-    travels: tuple[float, float]
+    strokes: tuple[int, int]
 
     def lacks(self, joint: int) -> bool:
-        return self.ranges[joint] < _LEAST_RANGE or self.travels[joint] < _LEAST_TRAVEL
+        return self.strokes[joint] < _LEAST_STROKES
+
+
+def _turning_points(values: list[float]) -> list[int]:
+    """The extremes between which `values` moves by at least a stroke."""
+    points, low, high, rising = [], 0, 0, None
+    for i, value in enumerate(values):
+        low, high = i if value < values[low] else low, i if value > values[high] else high
+        if rising is not True and value - values[low] > _STROKE:
+            points.append(low)
+            high, rising = i, True
+        elif rising is not False and values[high] - value > _STROKE:
+            points.append(high)
+            low, rising = i, False
+    return [*points, high if rising else low]
+
+
+def _count_strokes(motion: Motion, angle: Array, softness: float) -> int:
+    """On flesh a moving shoulder mimics the elbow, so there a stroke counts only if the upper arm is quiet."""
+    count = 0
+    for stretch in np.unique(motion.stretch):
+        rows = motion.stretch == stretch
+        values, upper = np.unwrap(angle[rows]), motion.upper[rows]
+        for start, end in pairwise(_turning_points(values.tolist())):
+            cosine = (np.einsum("nij,ij->n", upper[start : end + 1], upper[start]).min() - 1.0) / 2.0
+            shoulder = math.acos(min(max(cosine, -1.0), 1.0))
+            count += softness * shoulder < _SHOULDER_SHARE * abs(values[end] - values[start])
+    return int(count)
 
 
 def exercise_in(motion: Motion, angles: Array, softness: float) -> Exercise:
-    """On flesh a moving shoulder mimics the elbow, so there only clearly faster elbow motion counts."""
-    ranges, travels = [], []
-    joined = np.diff(motion.stretch) == 0
-    for values in angles[:2]:
-        steps = np.abs(wrapped(np.diff(values)))
-        counted = joined & (steps / motion.dt[1:] > 0.2 + 2.0 * softness * motion.upper_speed[1:])
-        seen = values[1:][counted] if counted.any() else values[:1]
-        ranges.append(float(np.ptp(np.percentile(wrapped(seen - mean_angle(seen)), [2, 98]))))
-        travels.append(float(steps[counted].sum()))
-    return Exercise((ranges[0], ranges[1]), (travels[0], travels[1]))
+    flexion, pronation = (np.ptp(np.percentile(wrapped(a - mean_angle(a)), [1, 99])) for a in angles[:2])
+    strokes = (_count_strokes(motion, angles[0], softness), _count_strokes(motion, angles[1], softness))
+    return Exercise((float(flexion), float(pronation)), strokes)
 
 
 def require_exercise(exercise: Exercise) -> None:
     missing = [movement for joint, movement in enumerate(_MOVEMENTS) if exercise.lacks(joint)]
     if missing:
-        raise InputError(
-            f"the motion cannot fix the axes: it has too little {' and too little '.join(missing)}"
-        )
+        raise InputError(f"the motion cannot fix the axes: too little {' and too little '.join(missing)}")
 
 
-def require_certainty(sigmas: tuple[float, float], spread: float) -> None:
+def require_tilt(motion: Motion) -> None:
+    """Without north, an upper arm that never tilts leaves the first axis free to turn about the vertical."""
+    for stretch in np.unique(motion.stretch):
+        up = motion.upper[motion.stretch == stretch, 2]
+        farthest = up[np.argmin(up @ unit(up.sum(axis=0)))]
+        if (up @ farthest).min() < math.cos(_LEAST_TILT):
+            return
+    raise InputError(f"the sensors do not agree on north, and without it there is too little {_SHOULDER}")
+
+
+def require_certainty(sigma: float, spread: float) -> None:
     if spread > _MAX_SPREAD:
         raise InputError(
             f"the sensors stray {math.degrees(spread):.0f}° from any two-axis joint: fasten them, move "
             "less violently, and check their clocks and which is on which segment"
         )
-    if max(sigmas) > _MAX_AXIS_SIGMA:
+    if sigma > _MAX_AXIS_SIGMA:
         raise InputError(
-            f"the motion fixes the axes only to {math.degrees(max(sigmas)):.0f}°: it has too little shoulder "
-            "movement (raise the arm forward and sideways while bending the elbow)"
+            f"the motion fixes the axes only to {math.degrees(sigma):.0f}°: add wide flexion and pronation "
+            f"with the upper arm quiet, and some {_SHOULDER}"
         )
 
 

@@ -186,7 +186,7 @@ def _summary(calibration: "ArmCalibration") -> list[str]:
     if not calibration.hinge:
         carrying, spread = math.degrees(calibration.carrying), math.degrees(calibration.spread)
         lines.append(f"  pronation covered             {pronation:.0f}°")
-        lines.append(f"  carrying angle                {carrying:.1f}° ± {spread:.1f}°")
+        lines.append(f"  carrying angle, straight      {carrying:.1f}° ± {spread:.1f}°")
     if calibration.pose_times:
         lines.append("  hanging and bent pose         at {:.2f} and {:.2f} s".format(*calibration.pose_times))
     north = f"to {math.degrees(calibration.north[0]):.0f}°" if calibration.north else "no"
