@@ -13,7 +13,7 @@ from ._block import approach
 from ._record import Floats3, get3, put3
 
 # Departures are fractions of the reference's strength.
-STEADY = 0.02
+STEADY = 0.03
 TOLERATED = 0.03
 DISTURBED = 0.1
 FIRST_UNSTEADINESS = 0.05
@@ -30,6 +30,7 @@ class Trust:
     horizontal: float
     vertical: float
     evidence: float  # s of steady field in motion behind the reference
+    roughness: float  # the mean unsteadiness of that field
     used_horizontal: float  # the reference when the heading last took account of it
     used_vertical: float
     smooth_field: Floats3
@@ -43,7 +44,13 @@ class Trust:
 def set_reference(trust: Trust, field: Vector, evidence: float) -> None:
     trust.horizontal = trust.used_horizontal = math.hypot(field[0], field[1])
     trust.vertical = trust.used_vertical = field[2]
-    trust.evidence = evidence
+    trust.evidence, trust.roughness = evidence, 0.0
+    forget_changes(trust, field)
+
+
+@kernel
+def forget_changes(trust: Trust, field: Vector) -> None:
+    """For when it was the frame that moved, not the field."""
     put3(trust.smooth_field, field)
     trust.unsteadiness = FIRST_UNSTEADINESS
     trust.departure = trust.dissent = 0.0
@@ -78,6 +85,13 @@ def judge(trust: Trust, field: Vector, duration: float, novelty: float, resting:
         trust.evidence += weight * (1.0 - trust.evidence / REFERENCE_MEMORY)
         trust.horizontal += weight / trust.evidence * sideways
         trust.vertical += weight / trust.evidence * upwards
+        trust.roughness += weight / trust.evidence * (trust.unsteadiness - trust.roughness)
+
+
+@kernel
+def roughness_variance(trust: Trust) -> float:
+    """Of the heading. A field that has never been steady may be wrong on average too."""
+    return (max(trust.roughness - FIRST_UNSTEADINESS, 0.0) * strength(trust) / lever(trust)) ** 2
 
 
 @kernel

@@ -19,15 +19,17 @@ from ._faults import diagnose, forgive, is_clipped, note_lost_tilt, watch
 from ._hard_iron import clear_fit
 from ._heading import add_field, admit_field, correct_heading, face_north, seek_north
 from ._inertial import (
-    ALIGNMENT_TIME,
     align,
     alignment_variance,
     assume_typical_sensor,
     begin_alignment,
+    bound_bias,
     bound_velocity,
     doubt_gyro,
     end_alignment,
+    expect_large_bias,
     follow_activity,
+    is_aligned,
     is_tilt_lost,
     let_sensor_drift,
     predict,
@@ -44,15 +46,17 @@ from ._kalman import (
     scale_error,
 )
 from ._record import get3, get4, put3, put4
-from ._rest import LARGEST_BIAS, interrupt, observe_rest
+from ._rest import interrupt, observe_rest
 from ._state import REALIGNMENTS, SATURATED, UNUSABLE_FIELD, State, publish, refresh_world
 
 BLOCK_TIME = 0.099  # s
 SATURATION_HOLD = 0.5  # s
+CLIPPED_GROWTH = 5.0  # of the clipped rate, per s
 LINEAR_ANGLE = 0.1  # rad of doubt up to which the Kalman filter is left to recover
 LOST_HEADING = 0.3  # rad of doubt beyond which north is sought anew
-JOLT_ANGLE = 0.15  # rad: a change of rate within one sample that no real motion makes
-JOLT_SPEED = 3.0  # m/s, likewise
+SMOOTH_RATE_STEP = 4.0  # rad/s between two samples, up to which they are taken to resolve the motion
+JOLT_RATE_STEP = 15.0  # rad/s, beyond which one of them is taken for a glitch
+JOLT_SPEED = 3.0  # m/s, likewise for the acceleration's step times the period
 UNSEEN_RATE = 0.3  # rad/s, 1σ, of a sensor that seemed still on both sides of a gap
 
 
@@ -91,6 +95,7 @@ def skip_gap(state: State, gyr: Vector, gap: float) -> None:
     gap = min(gap, 1e4)
     before, after = corrected_rate(state.kalman, get3(state.last_gyr)), corrected_rate(state.kalman, gyr)
     realign(state, min(max(norm(before), norm(after), UNSEEN_RATE) * gap, math.pi))
+    forgive(state.faults)
     let_sensor_drift(state.kalman, gap)
     interrupt(state.rest)
     clear(state.block)
@@ -110,6 +115,8 @@ def reverse_time(state: State) -> None:
 @kernel
 def _correct(state: State) -> None:
     block, kalman, inertial, faults = state.block, state.kalman, state.inertial, state.faults
+    if state.lost_angle > 0.0:
+        forgive(faults)
     watch(faults, block)
     follow_activity(inertial, block)
     predict(kalman, block)
@@ -119,17 +126,19 @@ def _correct(state: State) -> None:
         bound_velocity(inertial, kalman, block)
     observe_rest(state.rest, kalman, block)
     apply_correction(kalman)
-    lost = not inertial.aligning and is_tilt_lost(inertial, block, state.rest.steady_for)
-    if not (inertial.aligning or lost):
+    lost = not (inertial.aligning or state.lost_angle) and is_tilt_lost(
+        inertial, block, state.rest.steady_for
+    )
+    if not (inertial.aligning or lost or state.lost_angle):
         correct_heading(state.compass, kalman, block, state.rest.resting)
         apply_correction(kalman)
 
     tilt = from_rotvec((kalman.value[TILT], kalman.value[TILT + 1], 0.0))
     put4(state.q_level_sensor, normalize(multiply(tilt, get4(state.q_level_sensor))))
     kalman.value[TILT] = kalman.value[TILT + 1] = 0.0
-    bias = get3(kalman.value, GYR_BIAS)
-    if norm(bias) > LARGEST_BIAS:
-        put3(kalman.value, scale(bias, LARGEST_BIAS / norm(bias)), GYR_BIAS)
+    if not state.rest.has_rested:
+        expect_large_bias(inertial, kalman)
+    bound_bias(kalman)
 
     suspected, faults.suspicion = faults.suspicion, diagnose(faults)
     if suspected and not faults.suspicion:  # nothing learnt from a faulty sensor is worth keeping
@@ -142,8 +151,8 @@ def _correct(state: State) -> None:
         state.counts[REALIGNMENTS] += 1.0
         doubt_gyro(kalman)
         realign(state, 1.0)
-    elif inertial.aligning and inertial.aligned_for >= ALIGNMENT_TIME:
-        end_alignment(inertial, kalman)
+    elif inertial.aligning and is_aligned(inertial):
+        end_alignment(inertial, kalman, block)
     clear(block)
 
 
@@ -154,16 +163,20 @@ def _weigh_doubts(state: State, gyr: Vector, acc: Vector, dt: float, lost: float
     gyr_change = norm(subtract(gyr, get3(state.last_gyr)))
     acc_change = norm(subtract(acc, get3(state.last_acc)))
     block.angle_doubt += 0.25 * gyr_change * lost + norm(gyr) * lost * lost
+    block.angle_doubt += 0.1 * max(gyr_change - SMOOTH_RATE_STEP, 0.0) * dt
     block.velocity_doubt += 0.5 * acc_change * lost
     gyr_clipped, acc_clipped = is_clipped(state.gyr_clipping, gyr), is_clipped(state.acc_clipping, acc)
     if acc_clipped or acc_change * dt > JOLT_SPEED:
         block.velocity_doubt += norm(acc) * dt
-    if gyr_clipped:
-        state.lost_angle = min(state.lost_angle + 0.5 * norm(gyr) * dt, math.pi)
-    elif gyr_change * (dt - lost) ** 0.5 > 1.0 and gyr_change * (dt - lost) > JOLT_ANGLE:
+    state.clipped_for = state.clipped_for + dt if gyr_clipped else 0.0
+    if gyr_change > max(JOLT_RATE_STEP, 0.8 * norm(gyr), 0.8 * norm(get3(state.last_gyr))):
         state.lost_angle = min(state.lost_angle + 0.5 * gyr_change * dt, math.pi)
+    elif gyr_clipped:  # the longer it clips, the further beyond the range it is likely to be
+        excess = norm(gyr) * min(CLIPPED_GROWTH * state.clipped_for, 0.5)
+        state.lost_angle = min(state.lost_angle + excess * dt, math.pi)
     elif state.lost_angle > LINEAR_ANGLE:
         realign(state, state.lost_angle)
+        forgive(state.faults)
         state.lost_angle = 0.0
     else:
         block.angle_doubt += state.lost_angle
@@ -210,11 +223,12 @@ def fuse(state: State, gyr: Vector, acc: Vector, dt: float, field_age: float) ->
         else:
             state.counts[UNUSABLE_FIELD] += 1.0
         state.has_field, state.field_elapsed = False, 0.0
+    if compass.seeking and compass.sought_count > 0.0:
+        face_north(compass, kalman, kalman.covariance[TILT][TILT])
+        changed = True
     if block.duration >= BLOCK_TIME:
         _correct(state)
         changed = True
-    if compass.seeking:
-        face_north(compass, kalman, kalman.covariance[TILT][TILT])
-    if changed or compass.seeking:
+    if changed:
         refresh_world(state)
     publish(state, rate)

@@ -10,8 +10,9 @@ from ._record import Floats3, Floats3x3, get3, put3
 
 WINDOW = 4.0  # s of motion
 LEAST_SPREAD = 0.1  # of the rotations: that of swinging ±40° about one axis
-LARGEST_RESIDUAL = 0.04  # of the earth's field
-SMALLEST_FIND = 0.04  # likewise
+LARGEST_RESIDUAL = 0.07  # of the earth's field
+ROUGH_RESIDUAL = 0.2  # will do if it is a quarter of what it was: the field's delay may be unknown yet
+SMALLEST_FIND = 0.04  # of the earth's field
 RIDGE = 0.003  # holds the iron along an axis that was only turned about
 
 
@@ -58,17 +59,20 @@ def add_to_fit(fit: IronFit, field: Vector, rotation: Matrix, weight: float) -> 
 
 
 @kernel
-def _solve_with_ridge(matrix: Matrix, v: Vector) -> Vector:
+def _inverse_with_ridge(matrix: Matrix) -> Matrix:
     """`matrix` is symmetric and has no negative eigenvalue."""
     a = add(matrix[0], (RIDGE, 0.0, 0.0))
     b = add(matrix[1], (0.0, RIDGE, 0.0))
     c = add(matrix[2], (0.0, 0.0, RIDGE))
-    return scale(times((cross(b, c), cross(c, a), cross(a, b)), v), 1.0 / dot(a, cross(b, c)))
+    factor = 1.0 / dot(a, cross(b, c))
+    return (scale(cross(b, c), factor), scale(cross(c, a), factor), scale(cross(a, b), factor))
 
 
 @kernel
-def solve_fit(fit: IronFit, known_iron: Vector) -> tuple[bool, Vector, Vector]:
-    """Whether another iron explains the window well and `known_iron` does not; that iron; the field."""
+def solve_fit(fit: IronFit, known_iron: Vector) -> tuple[bool, Vector, Vector, Matrix]:
+    """Whether another iron explains the window well and `known_iron` does not; that iron; the earth's field;
+    and a matrix that is near 1 along directions which the motion left unseen, and near 0 along the others.
+    """
     share = 1.0 / fit.weight
     rotation, gram = scaled_matrix(fit.rotation, share), scaled_matrix(fit.gram, share)
     field = scale(get3(fit.field), share)
@@ -78,15 +82,17 @@ def solve_fit(fit: IronFit, known_iron: Vector) -> tuple[bool, Vector, Vector]:
         subtract(gram[2], _gram_row(rotation, 2)),
     )
     moment = subtract(scale(get3(fit.back_rotated), share), _transposed_times(rotation, field))
-    iron = add(known_iron, _solve_with_ridge(normal, subtract(moment, times(normal, known_iron))))
+    inverse = _inverse_with_ridge(normal)
+    iron = add(known_iron, times(inverse, subtract(moment, times(normal, known_iron))))
     earth = subtract(field, times(rotation, iron))
 
     variance = fit.field_squared * share - dot(field, field)
     before = variance + dot(known_iron, subtract(times(normal, known_iron), scale(moment, 2.0)))
     after = variance + dot(iron, subtract(times(normal, iron), scale(moment, 2.0)))
+    tolerance = LARGEST_RESIDUAL if before < 16.0 * after else ROUGH_RESIDUAL
     found = (
         normal[0][0] + normal[1][1] + normal[2][2] > 3.0 * LEAST_SPREAD
-        and after < LARGEST_RESIDUAL**2 * dot(earth, earth)
+        and after < tolerance**2 * dot(earth, earth)
         and before > max(4.0 * after, SMALLEST_FIND**2 * dot(earth, earth))
     )
-    return found, iron, earth
+    return found, iron, earth, scaled_matrix(inverse, RIDGE)

@@ -21,10 +21,12 @@ from ._field_trust import (
     LONGEST_DISSENT,
     Trust,
     disturbance_density,
+    forget_changes,
     is_disturbed,
     is_outvoted,
     judge,
     lever,
+    roughness_variance,
     set_reference,
     strength,
     take_reference_shift,
@@ -49,19 +51,22 @@ from ._kalman import (
 from ._record import Floats3, Floats3x3, get3, put3
 
 # Spreads (1σ), walks (per √s) and noise (√s) are fractions of the field's strength.
-IRON_SPREAD = 0.04
+IRON_SPREAD = 0.05
 IRON_WALK = 3e-4
 EARTH_SPREAD = 0.1
 EARTH_WALK = 3e-4
+UNTRIED_FIELD_SPREAD = 0.08
 LOCAL_SPREAD = 0.02
 LOCAL_MEMORY = 4.0  # s of motion
 FIELD_NOISE = 0.015
 FIELD_NOISE_BY_RATE = 0.005  # per rad/s
 DELAY_SPREAD = 0.03  # s
+WORST_FOR_DELAY = 0.25  # a field that departs further would teach a wrong delay
 BRISK_RATE = 0.5  # rad/s at which each reading counts in full
 NOVELTY_AT_REST = 0.03
 ROTATION_MEMORY = 20.0  # s of motion
 DISAGREEMENT_TIME = 10.0  # s in which the heading gives in to a clean field that points elsewhere
+SOUGHT_DOUBT = 3.0  # the sought heading's variance is taken this much larger, as its field is used again
 OUTLIER_RATIO = 20.0
 
 
@@ -69,8 +74,9 @@ class Compass:
     unit: float  # 1 / the first reading's norm, or zero before it
     last_mag: Floats3
     rejected_for: float
-    seeking: bool  # the heading is that of `sought`, the fields' sum, until the filter takes over
+    seeking: bool  # the heading is that of `sought`, the mean field, until the filter takes over
     sought: Floats3
+    sought_count: float
     has_reference: bool
     silent_for: float
     disturbed: bool
@@ -85,6 +91,7 @@ class Compass:
 def seek_north(compass: Compass) -> None:
     compass.seeking = True
     put3(compass.sought, ZERO)
+    compass.sought_count = 0.0
 
 
 @kernel
@@ -137,7 +144,8 @@ def add_field(
     for i in range(3):
         accumulate(block.field_rotation[i], rotation[i], 1.0)
     if compass.seeking:
-        accumulate(compass.sought, field, 1.0)
+        compass.sought_count += 1.0
+        approach(compass.sought, field, 1.0 / compass.sought_count)
 
 
 @kernel
@@ -147,16 +155,22 @@ def face_north(compass: Compass, kalman: Kalman, tilt_variance: float) -> None:
     level_squared = x * x + y * y
     if level_squared > 0.0:
         kalman.value[HEADING] += wrap(math.atan2(x, y) - kalman.value[HEADING])
-        variance = (tilt_variance * z * z + 0.05**2 * (level_squared + z * z)) / level_squared
-        kalman.covariance[HEADING][HEADING] = min(variance, UNKNOWN_ANGLE_VARIANCE)
+        doubt = (tilt_variance + UNTRIED_FIELD_SPREAD**2) * (level_squared + z * z)
+        if compass.has_reference:
+            trust = compass.trust
+            doubt += (math.sqrt(level_squared) - trust.horizontal) ** 2 + (z - trust.vertical) ** 2
+        variance = doubt / level_squared
+        forget(kalman, HEADING, 1, min(variance, UNKNOWN_ANGLE_VARIANCE))
 
 
 @kernel
-def unlearnt_iron_variance(compass: Compass) -> float:
-    """What the hard iron adds to the heading's variance while it is not yet one of the filter's states."""
-    if compass.learns_iron or not compass.has_reference:
+def lasting_variance(compass: Compass) -> float:
+    """Of the heading, from errors outside the Kalman filter, such as iron it is not yet learning."""
+    if not compass.has_reference:
         return 0.0
-    return (IRON_SPREAD * strength(compass.trust) / lever(compass.trust)) ** 2
+    trust = compass.trust
+    iron = 0.0 if compass.learns_iron else IRON_SPREAD * strength(trust) / lever(trust)
+    return iron * iron + roughness_variance(trust)
 
 
 @kernel
@@ -212,13 +226,20 @@ def _look_for_large_iron(
     add_to_fit(compass.fit, add(field, times(rotation, known)), rotation, weight)
     if compass.fit.weight < WINDOW:
         return False
-    found, iron, earth = solve_fit(compass.fit, known)
+    found, iron, earth, unseen = solve_fit(compass.fit, known)
     clear_fit(compass.fit)
     if found:
+        widen(kalman, HEADING, 1, roughness_variance(compass.trust))
         _adopt(compass, kalman, earth, 0.5 * WINDOW)
         compass.learns_iron = True
         put3(kalman.value, iron, HARD_IRON)
         forget(kalman, HARD_IRON, 3, (IRON_SPREAD * norm(earth)) ** 2)
+        # Along an axis that was only turned about, there may be as much iron again as was found.
+        change = subtract(iron, known)
+        for i in range(3):
+            for j in range(3):
+                kalman.covariance[HARD_IRON + i][HARD_IRON + j] += 0.5 * dot(change, change) * unseen[i][j]
+            widen(kalman, EARTH_FIELD, 2, 0.5 * dot(change, change) * unseen[i][i])
         widen(kalman, HEADING, 1, wrap(math.atan2(earth[0], earth[1]) - kalman.value[HEADING]) ** 2)
     return found
 
@@ -269,7 +290,8 @@ def _observe_field(compass: Compass, kalman: Kalman, block: Block, duration: flo
         if i > 0:
             kalman.row[EARTH_FIELD + i - 1] = 1.0
         kalman.row[LOCAL_FIELD + i] = 1.0
-        kalman.row[FIELD_DELAY] = dot(axes[i], get3(block.field_by_delay)) * share
+        if trust.departure < WORST_FOR_DELAY:
+            kalman.row[FIELD_DELAY] = dot(axes[i], get3(block.field_by_delay)) * share
         observe(kalman, residuals[i], noise, HEADING)
 
 
@@ -287,10 +309,13 @@ def correct_heading(compass: Compass, kalman: Kalman, block: Block, resting: boo
 
     if not compass.has_reference or is_outvoted(compass.trust):
         _adopt(compass, kalman, field, 0.0)
-        compass.trust.assent, compass.seeking = 0.0, True
+        compass.trust.assent = 0.0
+        if not compass.seeking:
+            forget(kalman, HEADING, 1, UNKNOWN_ANGLE_VARIANCE)
     if compass.seeking:
         compass.seeking = False
-        forget(kalman, HEADING, 1, UNKNOWN_ANGLE_VARIANCE)
+        forget_changes(compass.trust, field)
+        forget(kalman, HEADING, 1, SOUGHT_DOUBT * kalman.covariance[HEADING][HEADING])
     if _look_for_large_iron(compass, kalman, field, rotation, duration * novelty):
         return
     if not compass.learns_iron:

@@ -24,11 +24,14 @@ from ._kalman import (
     widen,
 )
 from ._record import Floats3, get3, put3
+from ._rest import LARGEST_BIAS
 
 # What a consumer MEMS unit may be off by, 1σ.
 GYR_BIAS_SPREAD = 0.01  # rad/s
+LARGE_BIAS_SPREAD = 0.05  # rad/s, once the bias has shown itself to be untypical
+UNTYPICAL_BIAS = 0.025  # rad/s
 GYR_MATRIX_SPREAD = 0.003
-ACC_BIAS_SPREAD = 0.05  # m/s²
+ACC_BIAS_SPREAD = 0.07  # m/s²
 # Random walks, per √s.
 ANGLE_WALK = 3e-4  # rad
 ANGLE_WALK_BY_RATE = 7e-4  # rad per rad/s
@@ -40,15 +43,17 @@ STILL_VELOCITY_NOISE = 0.03  # m/s √s
 SPEED_CORRELATION = 1.0  # s
 SPEED_MEMORY = 3.0  # s
 TOP_SPEED = 3.0  # m/s
+LOST_VELOCITY = 2.0  # m/s of doubt
 
 ALIGNMENT_TIME = 1.0  # s
+ALIGNED_TILT = 0.25  # rad, 1σ
 SPEED_BY_ACCELERATION = 0.25  # s, for a limb
 LEAST_SPEED = 0.25  # m/s, since a short look cannot rule out a gentle push
 ACTIVITY_MEMORY = 1.0  # s
 # Beyond these, the tilt is taken to be lost. A false alarm costs degrees, so they are generous.
 RUNAWAY_MEMORY = 2.0  # s
 RUNAWAY_SPEED = 4.5  # m/s
-RUNAWAY_BY_ACTIVITY = 0.7  # s
+RUNAWAY_BY_ACTIVITY = 1.2  # s
 STEADY_TIME = 0.55  # s
 STEADY_MISMATCH = 0.2  # rad
 
@@ -56,6 +61,7 @@ STEADY_MISMATCH = 0.2  # rad
 class Inertial:
     aligning: bool
     aligned_for: float  # s of force averaged so far
+    expects_large_bias: bool
     speed_squared: float
     activity_squared: float  # of the acceleration's norm less gravity
     runaway: Floats3  # the velocity gained lately, left uncorrected
@@ -102,10 +108,21 @@ def alignment_variance(inertial: Inertial) -> float:
 
 
 @kernel
-def end_alignment(inertial: Inertial, kalman: Kalman) -> None:
+def is_aligned(inertial: Inertial) -> bool:
+    if inertial.aligned_for < ALIGNMENT_TIME:
+        return False
+    return alignment_variance(inertial) < ALIGNED_TILT**2 or inertial.aligned_for > 4.0 * ALIGNMENT_TIME
+
+
+@kernel
+def end_alignment(inertial: Inertial, kalman: Kalman, block: Block) -> None:
     inertial.aligning = False
     inertial.speed_squared = min(_likely_speed(inertial), TOP_SPEED) ** 2
     restart(kalman, TILT, 2, alignment_variance(inertial))
+    half_age = 0.5 * inertial.aligned_for / block.duration  # the bias has acted since the mean force's time
+    for axis in range(2):
+        put3(kalman.row, scale(get3(block.rotation[axis]), -half_age), GYR_BIAS)
+        shear(kalman, TILT + axis, 0.0)
     restart(kalman, VELOCITY, 2, 0.04 + 4.0 * inertial.speed_squared)
     put3(inertial.runaway, ZERO)
 
@@ -138,6 +155,10 @@ def let_sensor_drift(kalman: Kalman, duration: float) -> None:
 
 @kernel
 def bound_velocity(inertial: Inertial, kalman: Kalman, block: Block) -> None:
+    if block.velocity_doubt > LOST_VELOCITY:  # a blow or a glitch: easier to begin the velocity again
+        restart(kalman, VELOCITY, 2, 1.0 + inertial.speed_squared)
+        put3(inertial.runaway, ZERO)
+        return
     duration = block.duration
     velocity = scale(get3(block.velocity), 1.0 / duration)
     speed_squared = min(dot(velocity, velocity), TOP_SPEED**2)
@@ -159,6 +180,8 @@ def follow_activity(inertial: Inertial, block: Block) -> None:
 @kernel
 def is_tilt_lost(inertial: Inertial, block: Block, steady_for: float) -> bool:
     """Whether the force has pointed away from the vertical for longer than motion could explain."""
+    if block.velocity_doubt > LOST_VELOCITY:
+        return False
     x, y, z = get3(block.force)
     if steady_for > STEADY_TIME and math.atan2(math.hypot(x, y), z) > STEADY_MISMATCH:
         return True
@@ -171,6 +194,23 @@ def is_tilt_lost(inertial: Inertial, block: Block, steady_for: float) -> bool:
 @kernel
 def doubt_gyro(kalman: Kalman) -> None:
     """The tilt went astray, so the bias may be far off, and what was learnt on the way may be wrong."""
-    forget(kalman, GYR_BIAS, 3, (3.0 * GYR_BIAS_SPREAD) ** 2)
+    forget(kalman, GYR_BIAS, 3, LARGE_BIAS_SPREAD**2)
     restart(kalman, GYR_MATRIX, 9, GYR_MATRIX_SPREAD**2)
     restart(kalman, ACC_BIAS, 3, ACC_BIAS_SPREAD**2)
+
+
+@kernel
+def expect_large_bias(inertial: Inertial, kalman: Kalman) -> None:
+    """Most gyros have a small bias and a few a large one, which one Gaussian cannot say."""
+    if norm(get3(kalman.value, GYR_BIAS)) > UNTYPICAL_BIAS and not inertial.expects_large_bias:
+        inertial.expects_large_bias = True
+        widen(kalman, GYR_BIAS, 3, LARGE_BIAS_SPREAD**2)
+        widen(kalman, TILT, 2, (2.0 * LARGE_BIAS_SPREAD) ** 2)
+        widen(kalman, HEADING, 1, (4.0 * LARGE_BIAS_SPREAD) ** 2)
+
+
+@kernel
+def bound_bias(kalman: Kalman) -> None:
+    bias = get3(kalman.value, GYR_BIAS)
+    if norm(bias) > LARGEST_BIAS:
+        put3(kalman.value, scale(bias, LARGEST_BIAS / norm(bias)), GYR_BIAS)

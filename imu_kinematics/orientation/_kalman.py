@@ -72,7 +72,7 @@ def observe(kalman: Kalman, residual: float, noise_variance: float, first_state:
     """`row` times the errors was seen to be `residual`. States before `first_state` are left as they are."""
     variance, corrected = _consume_row(kalman)
     residual -= corrected
-    weight = 1.0 / max(variance + noise_variance, residual * residual / 25.0)  # a soft gate at 5σ
+    weight = 1.0 / (variance + noise_variance)
     projection, covariance = kalman.projection, kalman.covariance
     for i in range(SIZE):
         target, own = covariance[i], projection[i]

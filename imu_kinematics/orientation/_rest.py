@@ -94,11 +94,11 @@ def observe_rest(rest: Rest, kalman: Kalman, block: Block) -> None:
     _follow_steadiness(rest, block)
     bias = get3(kalman.value, GYR_BIAS)
     began = not rest.resting
-    rest.resting = rest.steady_for > REST_TIME and _is_bias(rest, bias)
+    rest.resting = rest.steady_for > REST_TIME and (rest.resting or _is_bias(rest, bias))
     if not rest.resting:
         return
     change = norm(subtract(get3(rest.gyr), bias))
-    if began and change > SLOWEST_TURN and (rest.has_rested or change > 3.0 * SLOWEST_TURN):
+    if began and change > SLOWEST_TURN and kalman.covariance[GYR_BIAS][GYR_BIAS] < (0.5 * SLOWEST_TURN) ** 2:
         widen(kalman, GYR_BIAS, 3, change**2)
     rest.has_rested = True
     for axis in range(3):

@@ -7,8 +7,8 @@ from .._kernel import kernel
 from ..geometry._scalar import Vector, from_rotvec, multiply, rotate, scale
 from ..sensors._clock import Clock, scatter
 from ._block import Block
-from ._faults import Clipping, Faults, sag
-from ._heading import Compass, unlearnt_iron_variance
+from ._faults import Clipping, Faults, wobble_variance
+from ._heading import Compass, lasting_variance
 from ._inertial import Inertial
 from ._kalman import ATTITUDE, HEADING, UNKNOWN_ANGLE_VARIANCE, Kalman
 from ._record import Floats, Floats3, Floats3x3, Floats4, get4, put3, put4
@@ -47,6 +47,7 @@ class State:
     field_elapsed: float
     field_offset: float
     saturated_for: float  # s for which the flag stays up
+    clipped_for: float
     lost_angle: float  # rad that the present run of clipped samples may have hidden
     gyr_clipping: Clipping
     acc_clipping: Clipping
@@ -80,9 +81,10 @@ def refresh_world(state: State) -> None:
         for i in range(3):
             covariance[i][j] = column[i]
     heading_floor = HEADING_FLOOR if state.compass.has_reference else TILT_FLOOR
-    covariance[2][2] += heading_floor**2 + unlearnt_iron_variance(state.compass)
+    covariance[2][2] += heading_floor**2 + lasting_variance(state.compass)
+    covariance[2][2] = min(covariance[2][2], max(kalman.covariance[HEADING][HEADING], UNKNOWN_ANGLE_VARIANCE))
     for i in range(2):
-        covariance[i][i] += TILT_FLOOR**2 + sag(state.faults)
+        covariance[i][i] += TILT_FLOOR**2 + wobble_variance(state.faults)
     if state.faults.suspicion:
         for i in range(3):
             covariance[i][i] = max(covariance[i][i], UNKNOWN_ANGLE_VARIANCE)

@@ -1,0 +1,167 @@
+"""Orientation errors on real recordings, beside vqf, imufusion and ahrs in the same run.
+
+Each figure is the mean over trials of the RMSE in degrees, in the rows marked as movement, with no heading
+offset removed. Needs vqf, imufusion and ahrs; the last is plain Python and takes most of the few minutes.
+"""
+
+import argparse
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+import ahrs
+import imufusion
+import numpy as np
+import vqf
+
+from imu_kinematics.geometry import quat_conjugate, quat_from_rotvec, quat_multiply
+from imu_kinematics.orientation import OrientationEstimates, OrientationFilter, smooth_orientation
+
+Trial = dict[str, np.ndarray]
+LATE_STARTS = (50.0, 65.0, 80.0)  # s; every trial is in motion by then, but for its breaks
+SETTLING = 7.0  # s after a late start that are not scored
+
+
+def load(path: Path) -> Trial:
+    with np.load(path) as file:
+        trial = {
+            key: np.ascontiguousarray(file[key], float) for key in ("t", "gyr", "acc", "mag", "ref_quat")
+        }
+        trial["scored"] = file["movement"] & np.isfinite(trial["ref_quat"]).all(axis=1)
+    return trial
+
+
+def started_at(trial: Trial, start: float) -> Trial:
+    late = {key: values[trial["t"] >= start] for key, values in trial.items()}
+    late["scored"] &= late["t"] >= start + SETTLING
+    return late
+
+
+def period(trial: Trial) -> float:
+    return float(np.diff(trial["t"]).mean())
+
+
+def signals(trial: Trial) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    return trial["gyr"], trial["acc"], trial["mag"]
+
+
+def filtered(trial: Trial) -> OrientationEstimates:
+    return OrientationFilter().update_batch(trial["t"], *signals(trial))
+
+
+def smoothed(trial: Trial) -> OrientationEstimates:
+    return smooth_orientation(trial["t"], *signals(trial))
+
+
+def run_vqf(trial: Trial) -> np.ndarray:
+    return vqf.VQF(period(trial)).updateBatch(*signals(trial))["quat9D"]
+
+
+def run_offline_vqf(trial: Trial) -> np.ndarray:
+    return vqf.offlineVQF(*signals(trial), period(trial))["quat9D"]
+
+
+def run_imufusion(trial: Trial) -> np.ndarray:
+    rate = 1.0 / period(trial)
+    settings = imufusion.AhrsSettings(
+        sample_rate=rate,
+        convention=imufusion.CONVENTION_ENU,
+        gain=0.5,
+        gyroscope_range=2000,
+        acceleration_rejection=10,
+        magnetic_rejection=10,
+        rejection_timeout=5,
+    )
+    fusion, bias = imufusion.Ahrs(), imufusion.Bias()
+    fusion.set_settings(settings)
+    bias.set_settings(imufusion.BiasSettings(sample_rate=rate))
+    rows = zip(np.degrees(trial["gyr"]), trial["acc"] / 9.81, trial["mag"] * 1e6)
+    return np.array([fusion.update(bias.update(gyr), acc, mag).get_quaternion() for gyr, acc, mag in rows])
+
+
+def run_madgwick(trial: Trial) -> np.ndarray:
+    """With imu_filter_madgwick's gain, and started where VQF starts. Its world has x north and y west."""
+    q_enu_nwu = quat_from_rotvec([0.0, 0.0, np.pi / 2])
+    quat = quat_multiply(quat_conjugate(q_enu_nwu), run_vqf(trial)[0])
+    madgwick, quats = ahrs.filters.Madgwick(Dt=period(trial), gain=0.1), []
+    for gyr, acc, mag in zip(trial["gyr"], trial["acc"], trial["mag"] * 1e6):
+        quat = np.array(madgwick.updateMARG(quat, gyr, acc, mag))
+        quats.append(quat)
+    return quat_multiply(q_enu_nwu, quats)
+
+
+METHODS: dict[str, Callable[[Trial], np.ndarray]] = {
+    "imu_kinematics": lambda trial: filtered(trial).quat,
+    "vqf": run_vqf,
+    "imufusion": run_imufusion,
+    "ahrs, Madgwick": run_madgwick,
+    "imu_kinematics, smoothed": lambda trial: smoothed(trial).quat,
+    "vqf, offline": run_offline_vqf,
+}
+
+
+def errors(quat: np.ndarray, trial: Trial) -> np.ndarray:
+    """Total, tilt and heading error of each scored row, as BROAD defines them."""
+    error = quat_multiply(quat[trial["scored"]], quat_conjugate(trial["ref_quat"][trial["scored"]]))
+    w, _, _, z = (error / np.linalg.norm(error, axis=1, keepdims=True)).T
+    return 2 * np.array(
+        [np.arccos(abs(w).clip(0, 1)), np.arccos(np.hypot(w, z).clip(0, 1)), np.arctan2(abs(z), abs(w))]
+    )
+
+
+def rmse(method: str, trials: list[Trial]) -> np.ndarray:
+    return np.degrees(
+        [np.sqrt(np.mean(errors(METHODS[method](trial), trial) ** 2, axis=1)) for trial in trials]
+    )
+
+
+def print_comparison(trials: list[Trial], methods: list[str]) -> None:
+    scores = {method: rmse(method, trials) for method in methods}
+    print(f"{'':26}  total   tilt heading  total/vqf  tilt/vqf  trials better than vqf")
+    for method, rows in scores.items():
+        total, tilt, heading = rows.mean(axis=0)
+        ratio = rows.mean(axis=0) / scores["vqf"].mean(axis=0)
+        wins = f"{(rows[:, 0] < scores['vqf'][:, 0]).sum()} of {len(rows)}"
+        print(f"{method:26} {total:6.2f} {tilt:6.2f} {heading:7.2f} {ratio[0]:10.2f} {ratio[1]:9.2f}  {wins}")
+    ours, theirs = scores["imu_kinematics"], scores["vqf"]
+    worst = ((ours.sum(axis=0) - ours) / (theirs.sum(axis=0) - theirs)).max(axis=0)
+    print(f"worst ratios with any one trial left out: total {worst[0]:.2f}, tilt {worst[1]:.2f}")
+
+
+def print_coverage(
+    label: str, estimate: Callable[[Trial], OrientationEstimates], trials: list[Trial]
+) -> None:
+    inside, sigmas = [], []
+    for trial in trials:
+        estimates = estimate(trial)
+        covariance = estimates.covariance[trial["scored"]]
+        sigmas.append(np.sqrt([covariance[:, 0, 0] + covariance[:, 1, 1], covariance[:, 2, 2]]))
+        inside.append(100 * np.mean(errors(estimates.quat, trial)[1:] <= 3 * sigmas[-1], axis=1))
+    medians = np.degrees(np.median(np.concatenate(sigmas, axis=1), axis=1))
+    for name, median, shares in zip(("tilt", "heading"), medians, np.transpose(inside)):
+        print(
+            f"{label} {name}: median σ {median:.2f}°, inside 3σ {shares.mean():.1f} % (worst trial {shares.min():.1f} %)"
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, default=os.environ.get("IMU_KINEMATICS_DATA"))
+    parser.add_argument("--quick", action="store_true", help="leave out ahrs")
+    arguments = parser.parse_args()
+    if arguments.data is None or not (arguments.data / "orientation").is_dir():
+        parser.error("--data or IMU_KINEMATICS_DATA must name a folder that holds orientation/")
+    for name in ("broad", "phones"):
+        trials = [load(path) for path in sorted((arguments.data / "orientation" / name).glob("*.npz"))]
+        print(f"\n{name}, {len(trials)} trials")
+        print_comparison(trials, [m for m in METHODS if not (arguments.quick and m.startswith("ahrs"))])
+        print_coverage("filter", filtered, trials)
+        print_coverage("smoother", smoothed, trials)
+        late = [started_at(trial, start) for trial in trials for start in LATE_STARTS]
+        print(f"\n{name}, started in mid-trial")
+        print_comparison(late, ["imu_kinematics", "vqf"])
+        print_coverage("filter", filtered, late)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,47 @@
+"""The orientation filter on real recordings, which are not part of the repository."""
+
+import numpy as np
+import pytest
+from orientation.imu_runs import Run, rms
+
+from imu_kinematics._kernel import COMPILED
+from imu_kinematics.orientation import OrientationFilter
+from imu_kinematics.recordings import open_recording
+
+pytestmark = pytest.mark.skipif(not COMPILED, reason="too slow without numba")
+
+
+@pytest.mark.parametrize("name", ["broad", "phones"])
+def test_beats_vqf_with_an_honest_covariance_and_no_false_alarm(real_data, name):
+    vqf = pytest.importorskip("vqf")
+    ours, theirs = [], []
+    for path in sorted((real_data / "orientation" / name).glob("*.npz")):
+        with np.load(path) as file:
+            run = Run(
+                *(np.ascontiguousarray(file[key], float) for key in ("t", "gyr", "acc", "mag", "ref_quat"))
+            )
+            scored = file["movement"] & np.isfinite(run.truth[:, 0])
+        estimates, estimator = run.filtered()
+        assert estimates.converged[run.during(2)].all() and not estimator.counts["realignments"]
+        error, variance = run.error(estimates)[scored], np.einsum("nii->ni", estimates.covariance[scored])
+        assert np.mean(error**2 < 9 * variance, axis=0).min() > 0.8
+        ours.append([rms(run.total_degrees(estimates)[scored]), rms(run.tilt_degrees(estimates)[scored])])
+        estimates.quat[:] = vqf.VQF(np.diff(run.t).mean()).updateBatch(*run.readings[1:])["quat9D"]
+        theirs.append([rms(run.total_degrees(estimates)[scored]), rms(run.tilt_degrees(estimates)[scored])])
+    assert (np.mean(ours, axis=0) / np.mean(theirs, axis=0) < [0.85, 0.95]).all()
+
+
+def test_agrees_with_an_lpms_sensors_own_tilt(real_data):
+    samples = open_recording([real_data / "files" / "lpms_control" / "circle.csv"]).read()
+    (signals,) = samples.sensors.values()
+    run = Run(samples.t, signals["gyr"], signals["acc"], signals["mag"], signals["quat"])
+    assert rms(run.tilt_degrees(run.filtered()[0])) < 1.0
+
+
+def test_arm_movements_raise_no_false_alarm(real_data):
+    for path in sorted((real_data / "arm" / "bonfiglio").glob("*.npz")):
+        with np.load(path) as file:
+            t = file["t"]
+            for sensor in "12":
+                readings = (file[signal + sensor] for signal in ("gyr", "acc", "mag"))
+                assert OrientationFilter().update_batch(t, *readings).converged[t > t[0] + 1].all(), path.name
