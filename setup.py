@@ -33,7 +33,7 @@ setup(
         "matplotlib>=3.5",
         "numpy>=1.21",
         "pyyaml>=5.4",
-        "rosbags>=0.10.11",
+        "rosbags>=0.11.7",
         "scipy>=1.8",
         "tqdm>=4.57",
     ],

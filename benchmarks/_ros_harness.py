@@ -15,11 +15,11 @@ from rclpy.executors import Executor
 from sensor_msgs.msg import Imu, MagneticField
 
 from imu_kinematics.arm import ArmSensors, calibrate_arm
-from imu_kinematics.nodes import _cdr
 from imu_kinematics.nodes._executor import executing
 from imu_kinematics.nodes._isolation import loopback_environment, set_environment, unused_domain
-from imu_kinematics.nodes._playback import driver_topics, messages
-from imu_kinematics.recordings import save_calibration
+from imu_kinematics.recordings import _cdr, save_calibration
+from imu_kinematics.recordings._export import block_messages
+from imu_kinematics.recordings._topics import driver_topics
 from imu_kinematics.sensors import Samples
 from imu_kinematics.simulation._arm import BENT_AT, HANGING_AT, SimulatedArm
 
@@ -106,7 +106,7 @@ class Feeder:
 
     def play(self, samples: Samples, speed: float = 1.0) -> float:
         """Returns the speed that it kept up."""
-        script = list(messages(samples, self._topics))
+        script = block_messages(samples, self._topics)
         self._sent_at.clear()
         start, first_ns = time.perf_counter(), script[0][0]
         for stamp_ns, index, data in script:

@@ -9,6 +9,7 @@ from ..nodes._parameters import WHISKER_TRACKER_SETTINGS
 from ..nodes._rig import Rig
 from ..recordings import load_calibration
 from ..recordings._overview import Overview
+from ..report._page import percent
 from ..sensors import Samples
 from ..simulation._rig import DURATION, SimulatedRig
 from ..whisker import WhiskerCalibration, WhiskerTracker
@@ -52,6 +53,7 @@ def offline_results(rig: Rig, scenario: SimulatedRig) -> Results:
         "in_contact": contacts.in_contact,
         **_named("contact", contacts.contact),
         "sigma": contacts.sigma,
+        **_named("fixed", contacts.contact_fixed),
     }
     return Results(
         {
@@ -68,7 +70,12 @@ def truth_columns(scenario: SimulatedRig) -> dict[str, dict[str, Array]]:
     truth = scenario.truth(t)
     return {
         **{name: {"t": t, **_named("quat", quat)} for name, quat in truth.q_world_sensor.items()},
-        "arm": {"t": t, **dict(zip(JOINTS, truth.angles.T)), **_named("wrist", truth.wrist)},
+        "arm": {
+            "t": t,
+            **dict(zip(JOINTS, truth.angles.T)),
+            **_named("wrist", truth.wrist),
+            **_named("elbow", scenario.arm.pose(t).elbow),
+        },
         "whisker": {"t": t, "in_contact": truth.in_contact, **_named("contact", truth.contact)},
     }
 
@@ -92,13 +99,13 @@ def errors_against_truth(results: Results, scenario: SimulatedRig) -> list[tuple
             errors.append((f"{joint.replace('_', ' ')}, RMS", _rms(arm.columns[joint] - angle, degrees, "°")))
         miss = np.linalg.norm(_stacked(arm.columns, "wrist") - truth.wrist, axis=1)
         errors.append(("wrist position, RMS", _rms(miss, 1e3, " mm")))
-        errors.append(("arm samples with an estimate", f"{np.mean(arm.columns['valid']):.0%}"))
+        errors.append(("arm samples with an estimate", percent(arm.columns["valid"].mean())))
     for whisker in results.whiskers.values():
         truth = scenario.truth(whisker.t)
         miss = np.linalg.norm(_stacked(whisker.columns, "contact") - truth.contact, axis=1)
         errors.append(("whisker contact, RMS", _rms(miss, 1e3, " mm")))
         errors.append(("its reported σ, RMS", _rms(whisker.columns["sigma"], 1e3, " mm")))
         errors.append(
-            ("touching samples with a contact", f"{np.isfinite(miss[truth.in_contact]).mean():.0%}")
+            ("touching samples with a contact", percent(np.isfinite(miss[truth.in_contact]).mean()))
         )
     return errors

@@ -9,13 +9,12 @@ import numpy as np
 
 from .._arrays import Array
 from ..arm import JOINTS
-from ..nodes import _cdr
-from ..nodes._playback import driver_topics
-from ..nodes._rig import Rig
-from ..recordings import Recording
+from ..geometry._quaternions import quat_rotate
+from ..nodes._rig import Rig, own_frame
+from ..recordings import Recording, _cdr
 from ..recordings._export import due_rows
 from ..recordings._overview import Overview
-from ..recordings._topics import Topic
+from ..recordings._topics import Topic, driver_topics
 from ..sensors._samples import Samples
 
 Cells = dict[str, float]
@@ -65,7 +64,7 @@ _BLANK_ARM = {
     **_axes("wrist_quat", _NO_QUAT),
     "valid": 0.0,
 }
-_BLANK_WHISKER = {"in_contact": math.nan, **_axes("contact"), "sigma": math.nan}
+_BLANK_WHISKER = {"in_contact": math.nan, **_axes("contact"), "sigma": math.nan, **_axes("fixed")}
 
 
 class _Sheet:
@@ -86,6 +85,10 @@ class _Sheet:
             for name, value in cells.items():
                 self._columns[name][row] = value
 
+    def get(self, stamp_ns: int, names: Iterable[str]) -> list[float]:
+        row = self._rows.get(stamp_ns)
+        return [math.nan if row is None else self._columns[name][row] for name in names]
+
     def end(self) -> None:
         self.overview.add(self._block, self._columns)
 
@@ -95,6 +98,7 @@ class Digest:
         self.results = Results()
         self._sheets: list[_Sheet] = []
         self._readers: dict[str, tuple[_Sheet, Callable[[bytes], Cells]]] = {}
+        self._whiskers: dict[str, _Sheet] = {}  # by base frame
         player = rig.player()
         played = {player.topic(t.name[1:]): t for t in driver_topics(recording.sensors)}
         for spec in rig.of("orientation_node"):
@@ -108,6 +112,8 @@ class Digest:
                     spec.topic("whisker/in_contact"): lambda data: {"in_contact": _cdr.read_bool(data)},
                 }
                 self.results.whiskers[driver.sensor] = self._sheet(driver, _BLANK_WHISKER, readers)
+                base_frame = spec.parameters.get("child_frame") or own_frame(spec.namespace, "whisker_base")
+                self._whiskers[base_frame] = self._sheets[-1]
         for spec in rig.of("arm_node"):
             shoulder = spec.parameters.get("shoulder_position", (0.0, 0.0, 0.0))
             if driver := played.get(player.topic("forearm/imu/data_raw")):
@@ -136,3 +142,8 @@ class Digest:
         if topic in self._readers:
             sheet, read = self._readers[topic]
             sheet.put(stamp_ns, read(data))
+        elif topic == "/tf" and self._whiskers:  # a whisker's base follows its contact
+            frame, position, quat = _cdr.read_first_transform(data)
+            if whisker := self._whiskers.get(frame):
+                contact = whisker.get(stamp_ns, _axes("contact"))
+                whisker.put(stamp_ns, _axes("fixed", (quat_rotate(quat, contact) + position).tolist()))

@@ -13,6 +13,7 @@ from .._errors import InputError
 from ._health import CHECK_PERIOD, ERROR, WARN, Awaited, Condition, Health
 from ._parameters import PARAMETERS, Declaration
 from ._ports import Input, Output
+from ._rig import own_frame
 from ._tf import Broadcaster
 
 _FOR_OTHERS = ("use_sim_time", "start_type_description_service", "qos_overrides.", "rig_file")
@@ -136,5 +137,4 @@ class EstimatorNode(BaseNode):
         return broadcaster
 
     def own_frame(self, name: str) -> str:
-        """A frame name that no driver, URDF or node in another namespace uses."""
-        return "_".join([*filter(None, self.get_namespace().split("/")), name])
+        return own_frame(self.get_namespace(), name)

@@ -6,7 +6,7 @@ from re import fullmatch
 from typing import Any
 
 from .._errors import InputError
-from ._rig import NodeSpec, Rig
+from ._rig import NodeSpec, Rig, own_frame
 
 
 def _openzen_parameters(device: str) -> dict[str, Any]:
@@ -56,9 +56,7 @@ def driver_specs(rig: Rig, package: str, baudrate: int | None = None) -> list[No
             )
         if sum(other.device == imu.device for other in imus) > 1:
             raise InputError(f"the device {imu.device} is given for two sensors")
-        parameters = driver.parameters(imu.device) | {
-            "frame_id": f"{imu.namespace}/imu_link".strip("/").replace("/", "_")
-        }
+        parameters = driver.parameters(imu.device) | {"frame_id": own_frame(imu.namespace, "imu_link")}
         if baudrate is not None:
             parameters["baudrate"] = baudrate
         topics = {"data": imu.topic("imu/data_raw"), "mag": imu.topic("imu/mag")}

@@ -11,10 +11,9 @@ from sensor_msgs.msg import Imu, MagneticField
 from .._errors import InputError
 from ..geometry._quaternions import quat_from_rotvec, quat_multiply, quat_rotate
 from ..orientation import OrientationFilter
-from ..recordings import load_calibration
+from ..recordings import _cdr, load_calibration
 from ..sensors import ImuCalibration
 from ..sensors._samples import GRAVITY
-from . import _cdr
 from ._base import EstimatorNode
 from ._health import Condition
 
@@ -25,6 +24,7 @@ _Q_WORLD_ENU = {
     "ned": (0.0, _HALF, _HALF, 0.0),
 }
 _ORIGIN = (0.0, 0.0, 0.0)
+_NO_READING = (math.nan,) * 3
 _FIELD_STALE_AFTER = 2.0
 _FIELD_OFFSET_WORTH_TELLING = 0.5
 
@@ -104,18 +104,19 @@ class OrientationNode(EstimatorNode):
                 gyr=self._calibration.correct_gyr(imu.gyr).tolist(),
                 acc=self._calibration.correct_acc(imu.acc).tolist(),
             )
-        if imu.gyr_covariance[0] < 0 or imu.acc_covariance[0] < 0:
-            if self._filtering:  # the device's world is not the filter's, so the two are never mixed
-                self._unusable += 1
-                return
-        elif not self.settings["use_device_orientation"]:
-            self._filtering = True
+        # Once it filters it stays with that, as the device's world is not the filter's.
+        if not self._filtering and not self.settings["use_device_orientation"]:
+            self._filtering = imu.gyr_covariance[0] >= 0 and imu.acc_covariance[0] >= 0
         estimate = self._from_filter(imu) if self._filtering else self._from_device(imu)
         if estimate:
             self._publish(estimate)
 
     def _from_filter(self, imu: _cdr.Imu) -> _cdr.Imu | None:
         stamp_ns, frame, _, _, gyr, gyr_covariance, acc, acc_covariance = imu
+        gyr, acc = (
+            _NO_READING if gyr_covariance[0] < 0 else gyr,
+            _NO_READING if acc_covariance[0] < 0 else acc,
+        )
         quat = self._filter.update(stamp_ns / 1e9, gyr, acc)
         if quat is None:
             return None

@@ -10,12 +10,11 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu, MagneticField
 
 from .._errors import InputError
-from ..recordings import Recording, open_recording
-from ..recordings._topics import FIELD, IMU, POSE
+from ..recordings import Recording, _cdr, open_recording
+from ..recordings._export import block_messages
+from ..recordings._topics import FIELD, IMU, POSE, driver_topics
 from ..sensors._samples import Samples
-from . import _cdr
 from ._base import BaseNode
-from ._playback import driver_topics, messages
 from ._ports import QUEUE_DEPTH
 
 _TYPES = {IMU: Imu, FIELD: MagneticField, POSE: PoseStamped}
@@ -51,7 +50,7 @@ class Publisher(BaseNode):
 
     def messages(self, blocks: Iterable[Samples]) -> Iterator[tuple[int, int, bytes]]:
         for block in blocks:
-            yield from messages(block, self._topics)
+            yield from block_messages(block, self._topics)
 
     def send(self, stamp_ns: int, index: int, data: bytes) -> None:
         clock_is_due = self._clock_ns is None or abs(stamp_ns - self._clock_ns) >= _CLOCK_PERIOD_NS

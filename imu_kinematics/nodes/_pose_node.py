@@ -6,7 +6,7 @@ import numpy as np
 from geometry_msgs.msg import PointStamped, PoseStamped, PoseWithCovarianceStamped
 
 from ..orientation._pose_filter import PoseFilter
-from . import _cdr
+from ..recordings import _cdr
 from ._base import EstimatorNode
 from ._health import Condition
 

@@ -34,6 +34,11 @@ def resolve(namespace: str, name: str) -> str:
     return "/" + "/".join(filter(None, parts))
 
 
+def own_frame(namespace: str, name: str) -> str:
+    """A frame name that no driver, URDF or node in another namespace uses."""
+    return resolve(namespace, name)[1:].replace("/", "_")
+
+
 def whisker_namespace(sensor: str) -> str:
     return "" if sensor == "whisker" else sensor
 

@@ -11,8 +11,8 @@ from rclpy.time import Time
 
 from .._errors import InputError
 from ..geometry._quaternions import quat_multiply, quat_rotate
-from . import _cdr
-from ._cdr import Floats
+from ..recordings import _cdr
+from ..recordings._cdr import Floats
 from ._ports import Output
 
 try:

@@ -10,10 +10,10 @@ from std_msgs.msg import Bool
 from visualization_msgs.msg import MarkerArray
 
 from .._errors import InputError
-from ..recordings import load_calibration
+from ..recordings import _cdr, load_calibration
 from ..sensors._stamps import MAX_LATENESS
 from ..whisker import ContactEstimate, ContactState, WhiskerCalibration, WhiskerTracker
-from . import _cdr, _tf
+from . import _tf
 from ._base import EstimatorNode
 from ._health import Condition
 from ._parameters import WHISKER_TRACKER_SETTINGS

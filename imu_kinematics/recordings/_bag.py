@@ -14,10 +14,10 @@ from .._arrays import Array
 from .._errors import InputError
 from ..sensors._samples import Samples
 from ._bag_sensors import is_sensor_channel, plan_sensors
+from ._cdr import DOUBLES, split_cdr, split_ros1, unpack_signals
 from ._cells import MAX_STAMP_NS
 from ._mcap import Channel, Message
 from ._merge import empty_signals
-from ._messages import DOUBLES, split_cdr, split_ros1, unpack_signals
 from ._source import Source, listing
 from ._storage import Storage
 from ._topics import VECTOR

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .._errors import InputError
 
@@ -74,3 +74,18 @@ def recording_topics(sensors: Mapping[str, Collection[str]]) -> list[Topic]:
                     f"{topic.name}; give one another name with --rename"
                 )
     return list(topics.values())
+
+
+def driver_topics(sensors: Mapping[str, Collection[str]]) -> list[Topic]:
+    """A player's topics, in order. As from an LPMS driver, the raw Imu holds the device's orientation."""
+    topics: dict[str, Topic] = {}
+    for topic in recording_topics(sensors):
+        if topic.msgtype == IMU:
+            signals = tuple(signal for signal in ("quat", "gyr", "acc") if signal in sensors[topic.sensor])
+            triggers = ("gyr", "acc") if "gyr" in signals and "acc" in signals else signals[:1]
+            topic = replace(
+                topic, name=topic.name.removesuffix("_raw") + "_raw", signals=signals, triggers=triggers
+            )
+        topics.setdefault(topic.name, topic)
+    # A whisker goes last, as the wrist that carries it should have moved first.
+    return sorted(topics.values(), key=lambda topic: is_whisker(sensors[topic.sensor]))

@@ -14,7 +14,8 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu, JointState, MagneticField
 from std_msgs.msg import Bool
 
-from imu_kinematics.nodes import _cdr
+from imu_kinematics.recordings import _cdr
+from imu_kinematics.recordings._topics import FIELD, Topic
 
 T, STAMP = 12.5, 12_500_000_000
 FRAMES = ["frame_name_"[:length] for length in range(10)] + ["épaule"]
@@ -38,13 +39,13 @@ def test_imu(frame):
 @pytest.mark.parametrize("frame", FRAMES)
 def test_vectors_and_poses(frame):
     p, q, covariance = numbers(3), numbers(4), numbers(36)
-    for theirs, write, kind in (
-        (field(T, p, frame), _cdr.write_field, MagneticField),
-        (point(T, p, frame), _cdr.write_point, PointStamped),
-    ):
+    for theirs in (field(T, p, frame), point(T, p, frame)):
         assert _cdr.read_vector(serialize_message(theirs)) == (STAMP, frame, p)
-        back = deserialize_message(write(STAMP, frame, p), kind)
-        assert _cdr.read_vector(serialize_message(back)) == (STAMP, frame, p)
+    assert deserialize_message(_cdr.write_point(STAMP, frame, p), PointStamped) == point(T, p, frame)
+    topic = Topic("/mag", FIELD, frame, "", ("mag",), ("mag",))
+    (packed,) = _cdr.pack_messages(topic, np.array([STAMP]), {"mag": np.array([p])})
+    back = deserialize_message(packed, MagneticField)
+    assert (back.header, tuple(xyz(back.magnetic_field))) == (header(T, frame), p)
     assert _cdr.read_pose(serialize_message(pose(T, p, q, frame))) == (STAMP, frame, p, q)
     assert deserialize_message(_cdr.write_pose(STAMP, frame, p, q), PoseStamped) == pose(T, p, q, frame)
     uncertain = deserialize_message(
@@ -63,6 +64,9 @@ def test_transforms(parent):
     tf2_msgs = pytest.importorskip("tf2_msgs.msg", reason="tf2_msgs is not installed")
     children = [(frame, numbers(3, seed), numbers(4, seed)) for seed, frame in enumerate(FRAMES)]
     links = deserialize_message(_cdr.write_transforms(STAMP, parent, children), tf2_msgs.TFMessage).transforms
+    assert (
+        _cdr.read_first_transform(serialize_message(tf2_msgs.TFMessage(transforms=links[3:]))) == children[3]
+    )
     assert all(link.header == header(T, parent) for link in links)
     assert [
         (k.child_frame_id, tuple(xyz(k.transform.translation)), tuple(wxyz(k.transform.rotation)))
