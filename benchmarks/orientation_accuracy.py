@@ -18,6 +18,7 @@ from imu_kinematics.geometry import quat_conjugate, quat_from_rotvec, quat_multi
 from imu_kinematics.orientation import OrientationEstimates, OrientationFilter, smooth_orientation
 
 Trial = dict[str, np.ndarray]
+Q_ENU_NWU = quat_from_rotvec([0.0, 0.0, np.pi / 2])  # imufusion's and ahrs's worlds have x north
 LATE_STARTS = (50.0, 65.0, 80.0)  # s; every trial is in motion by then, but for its breaks
 SETTLING = 7.0  # s after a late start that are not scored
 
@@ -65,7 +66,6 @@ def run_imufusion(trial: Trial) -> np.ndarray:
     rate = 1.0 / period(trial)
     settings = imufusion.AhrsSettings(
         sample_rate=rate,
-        convention=imufusion.CONVENTION_ENU,
         gain=0.5,
         gyroscope_range=2000,
         acceleration_rejection=10,
@@ -76,18 +76,18 @@ def run_imufusion(trial: Trial) -> np.ndarray:
     fusion.set_settings(settings)
     bias.set_settings(imufusion.BiasSettings(sample_rate=rate))
     rows = zip(np.degrees(trial["gyr"]), trial["acc"] / 9.81, trial["mag"] * 1e6)
-    return np.array([fusion.update(bias.update(gyr), acc, mag).get_quaternion() for gyr, acc, mag in rows])
+    quats = [fusion.update(bias.update(gyr), acc, mag).get_quaternion() for gyr, acc, mag in rows]
+    return quat_multiply(Q_ENU_NWU, quats)
 
 
 def run_madgwick(trial: Trial) -> np.ndarray:
-    """With imu_filter_madgwick's gain, and started where VQF starts. Its world has x north and y west."""
-    q_enu_nwu = quat_from_rotvec([0.0, 0.0, np.pi / 2])
-    quat = quat_multiply(quat_conjugate(q_enu_nwu), run_vqf(trial)[0])
+    """With imu_filter_madgwick's gain, and started where VQF starts."""
+    quat = quat_multiply(quat_conjugate(Q_ENU_NWU), run_vqf(trial)[0])
     madgwick, quats = ahrs.filters.Madgwick(Dt=period(trial), gain=0.1), []
     for gyr, acc, mag in zip(trial["gyr"], trial["acc"], trial["mag"] * 1e6):
         quat = np.array(madgwick.updateMARG(quat, gyr, acc, mag))
         quats.append(quat)
-    return quat_multiply(q_enu_nwu, quats)
+    return quat_multiply(Q_ENU_NWU, quats)
 
 
 METHODS: dict[str, Callable[[Trial], np.ndarray]] = {
@@ -140,7 +140,8 @@ def print_coverage(
     medians = np.degrees(np.median(np.concatenate(sigmas, axis=1), axis=1))
     for name, median, shares in zip(("tilt", "heading"), medians, np.transpose(inside)):
         print(
-            f"{label} {name}: median σ {median:.2f}°, inside 3σ {shares.mean():.1f} % (worst trial {shares.min():.1f} %)"
+            f"{label} {name}: median σ {median:.2f}°, "
+            f"inside 3σ {shares.mean():.1f} % (worst trial {shares.min():.1f} %)"
         )
 
 

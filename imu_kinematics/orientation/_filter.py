@@ -1,7 +1,9 @@
 """The causal orientation filter."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -66,7 +68,8 @@ class OrientationFilter:
         """Forget everything, the counts too."""
         self._states = allocate(State)
         self._field = _NO_FIELD
-        state = self._state = self._states[0]
+        self._bind_views()
+        state = self._state
         state["constant_dt"], state["latency"] = self._constant_dt, self._latency
         for clipping, limit, least in (
             (state["gyr_clipping"], self._gyr_range, _SMALLEST_GYR_RANGE),
@@ -76,7 +79,15 @@ class OrientationFilter:
         state["quat"][0] = 1.0
         for axis in range(3):
             state["covariance"][axis][axis] = UNKNOWN_ANGLE_VARIANCE
-        self._covariance, self._values = state["covariance"], state["kalman"]["value"]
+
+    def _bind_views(self) -> None:
+        self._state = self._states[0]
+        self._covariance, self._values = self._state["covariance"], self._state["kalman"]["value"]
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        """A copy's views would otherwise be cut off from its state."""
+        self.__dict__.update(attributes)
+        self._bind_views()
 
     def update_field(self, t: float, mag: Any) -> None:
         """Take a field (x, y, z) in any unit, at its own rate. It is used with the next IMU sample."""
@@ -99,7 +110,7 @@ class OrientationFilter:
             ax, ay, az = float(ax), float(ay), float(az)
         except (TypeError, ValueError, OverflowError):
             raise InputError("t must be a number, and gyr and acc three numbers each") from None
-        outcome, quat = step(self._states, t, gx, gy, gz, ax, ay, az, self._field)
+        outcome, quat = _direct_step()(self._states, t, gx, gy, gz, ax, ay, az, self._field)
         self._field = _NO_FIELD
         if outcome == TAKEN:
             return quat
@@ -188,6 +199,16 @@ class OrientationFilter:
     def counts(self) -> dict[str, int]:
         """How many samples were dropped or needed special handling, by cause."""
         return dict(zip(COUNT_NAMES, map(int, self._state["counts"])))
+
+
+@cache
+def _direct_step() -> Callable[..., tuple[int, Quaternion]]:
+    """`step` without numba's look at the arguments' types, which takes longer than the step itself."""
+    if not COMPILED:
+        return step
+    step(allocate(State), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, _NO_FIELD)
+    dispatcher: Any = step
+    return dispatcher.get_overload(dispatcher.signatures[0])
 
 
 def checked_readings(

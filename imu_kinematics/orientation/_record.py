@@ -3,6 +3,7 @@
 A layout is a class of annotations only: float, int, bool, another layout, or `Annotated[Floats, *shape]`.
 """
 
+from functools import cache
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
@@ -16,7 +17,9 @@ Floats4: TypeAlias = Annotated[Floats, 4]
 Floats3x3: TypeAlias = Annotated[Floats, 3, 3]
 
 
+@cache
 def _dtype(layout: Any) -> np.dtype:
+    """Always the same object: numba would compare an equal one field by field at every call."""
     if hasattr(layout, "__metadata__"):
         return np.dtype((float, layout.__metadata__))
     if layout in (float, int, bool):

@@ -1,5 +1,7 @@
 """What the orientation filter estimates from good data."""
 
+import copy
+
 import numpy as np
 import pytest
 from orientation.imu_runs import nees, resting, rms, simulate, turning, walking, waving, with_typical_errors
@@ -212,6 +214,15 @@ def test_single_samples_and_any_blocks_give_the_same_numbers():
     assert all(
         single.counts[name] == 1 for name in ("rewinds", "gaps", "late", "repeated_stamp", "saturated")
     )
+
+
+def test_a_copy_goes_on_by_itself():
+    run = simulate(waving(), 3)
+    _, original = run[:150].filtered()
+    twin = copy.deepcopy(original)
+    twin.update_batch(*run[150:].readings)
+    np.testing.assert_array_equal(twin.covariance, run.filtered()[1].covariance)
+    np.testing.assert_array_equal(original.covariance, run[:150].filtered()[1].covariance)
 
 
 def test_reset_forgets_everything():
