@@ -18,7 +18,7 @@ WHISKER_RATE = 250.0
 MOUNT_POSITION = (0.02, 0.0, -0.04)
 MOUNT_QUAT = (0.5**0.5, 0.0, 0.5**0.5, 0.0)
 
-_READY = BENT + np.array([0.0, 0.0, -0.45, 0.0, 0.0, 0.0])
+_READY = BENT + np.array([0.0, 0.0, -0.7, 0.0, 0.0, 0.0])
 _PIN_WHEN_READY = (0.026, -0.004, 0.0)  # in the base frame
 _PIN_HALF_LENGTH = 0.015
 _BRUSHES = ((16.0, 0.10), (20.5, 0.12))  # when each starts, and how far the shoulder turns outwards (rad)
@@ -42,7 +42,7 @@ class SimulatedRig:
     """Recordings, the settings to track them with, and the truth.
 
     `arm_calibration` holds raw upper_arm and forearm IMUs, with the poses at `hanging` and `bent`.
-    `whisker_contacts` and `whisker_fields` (T) are the whisker's calibration table, with NaN contacts at rest.
+    `whisker_contacts` and `whisker_fields` (T) are the whisker's table, with NaN contacts at rest.
     `run` holds the same IMUs and a whisker with only mag. `mount_position`, `mount_quat`, `plane_z` and
     `base_drift` are `WhiskerTracker`'s settings for a base that the estimated wrist carries.
     `pin` is the middle of the upright pin, in the world.

@@ -11,10 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Array
+from ..geometry._quaternions import quat_from_rotvec
 
 # Contact points and the rod's unit tangents there, to a complex number that is 0 where they fit an obstacle.
 Mismatch = Callable[[Array, Array], Array]
 
+_PROGRESS = np.linspace(0.0, 1.0, 400)
 _SEGMENTS = 24
 _MAX_LOAD = 1.6  # force × arc length² / bending stiffness
 
@@ -123,6 +125,45 @@ class Whisker:
         field = self._field(arc[:, 0], np.where(touching, load[:, 0], 0.0))
         contact = np.where(touching[:, None], _spatial(point[:, 0]), np.nan)
         return Touches(field + rng.normal(0, self.noise, field.shape), contact)
+
+
+@dataclass(frozen=True)
+class Scene:
+    """The base moves past an obstacle at 250 Hz. Poses and `distance_from_surface` are in the fixed frame."""
+
+    t: Array
+    field: Array
+    contact: Array
+    base_position: Array
+    base_quat: Array
+    distance_from_surface: Callable[[Array], Array]
+
+
+def pass_cylinder(
+    whisker: Whisker, radius: float, gap: float, turn: float, rng: np.random.Generator
+) -> Scene:
+    """Pass an upright cylinder at the origin, about `gap` from it, turning by `turn` rad and back."""
+    position = 0.02 - 0.075 * _PROGRESS - radius * (_PROGRESS - 0.7) + 1j * (gap + radius)
+    yaw = -np.pi / 2 + turn * np.sin(3 * _PROGRESS)
+    touches = whisker.against_cylinder(_spatial(-position * np.exp(-1j * yaw)), radius, rng)
+    return _scene(touches, position, yaw, lambda points: abs(_complex(points)) - radius)
+
+
+def slide_along_wall(whisker: Whisker, depth: float, wobble: float, rng: np.random.Generator) -> Scene:
+    """Press the whisker's side `depth` into the wall y = 0 while moving 80 mm along it, wobbling in yaw."""
+    yaw = -1.0 + wobble * np.sin(9 * _PROGRESS)
+    grazing = (1 - np.cos(1.0)) / whisker.curvature
+    position = -0.08 * _PROGRESS + 1j * (grazing + 0.002 - (depth + 0.002) * np.minimum(4 * _PROGRESS, 1))
+    to_base = np.exp(-1j * yaw)
+    touches = whisker.against_wall(_spatial(-position * to_base), _spatial(1j * to_base), rng)
+    return _scene(touches, position, yaw, lambda points: points[:, 1])
+
+
+def _scene(touches: Touches, position: Array, yaw: Array, distance: Callable[[Array], Array]) -> Scene:
+    quat = quat_from_rotvec(yaw[:, None] * [0.0, 0.0, 1.0])
+    return Scene(
+        np.arange(len(yaw)) / 250, touches.field, touches.contact, _spatial(position), quat, distance
+    )
 
 
 def _complex(points: Array) -> Array:

@@ -16,6 +16,7 @@ from ._fit import FAMILIES, Fit, family_exponents, fit_family
 from ._region import FLATNESS, MAX_POSITIONS, Region
 
 AXES = ("x", "y", "z", "xy", "xz", "yz", "xyz")
+_LARGEST = 2.0  # m; a larger region is in millimetres
 _SAME_POSITION = 1e-3  # of the region's size
 
 
@@ -114,6 +115,8 @@ def calibrate_whisker(
         raise InputError(f"model must be auto, polynomial or spline, not {model!r}")
     points = as_floats("contacts", contacts, None, 3)
     points, deflections, rests = _subtract_rest(points, as_floats("fields", fields, len(points), len(axes)))
+    if np.ptp(points, axis=0).max() > _LARGEST:
+        raise InputError(f"the contacts span {np.ptp(points, axis=0).max():.3g}: they must be in metres")
     planar = points[:, 2].std() <= FLATNESS * points.std(0).max()
     group = _group_repeats(points)
     positions, means = _group_means(points, group), _group_means(deflections, group)

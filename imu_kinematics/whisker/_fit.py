@@ -42,7 +42,7 @@ def fit_family(family: Family, positions: Array, fields: Array) -> Fit:
 
 
 def family_exponents(spline: bool, dimensions: int) -> Array:
-    """A row per monomial: affine for a spline, else of degree 5×5 in the plane and total degree 5 in space."""
+    """A row per monomial: affine for a spline, else degree 5×5 in the plane and total degree 5 in space."""
     if spline:
         return np.eye(dimensions + 1, dimensions, -1, dtype=int)
     powers = product(range(DEGREE + 1), repeat=dimensions)

@@ -1,5 +1,7 @@
 """The search at first touch: every place that could give the reading is a hypothesis with a small filter."""
 
+import math
+
 import numpy as np
 
 from .._arrays import Array
@@ -31,7 +33,7 @@ class SearchGrid:
         whitening = np.linalg.inv(np.linalg.cholesky(spread))
         self._whitening = whitening.reshape(-1, model.axes)
         self._readings = (whitening @ readings[:, :, None]).ravel()
-        self._blocks = [np.ravel_multi_index((cells // side).T, shape) for side in _BLOCKS]
+        self._blocks = [np.asarray(np.ravel_multi_index((cells // side).T, shape)) for side in _BLOCKS]
 
     def candidates(self, reading: Array) -> tuple[Array, float, float]:
         """Contacts that between them cover all that fits `reading`, their spacing, and the least χ²."""
@@ -56,7 +58,7 @@ class Search:
         self._states = np.column_stack([contacts, np.zeros((len(contacts), model.axes))])
         self._covariances = np.tile(np.diag(variances), (len(contacts), 1, 1))
         self._log_weights = np.zeros(len(contacts))
-        self.doubt, self.doubt_weight = np.zeros(model.dimensions), 0.0  # none beyond the covariance
+        self.doubt = (1.0, np.zeros(model.dimensions), 0.0)  # as a Follower's: none
         self._summarise(np.full(len(contacts), 1 / len(contacts)))
 
     def predict(self, motion: Array, travel: float, drift_variance: float) -> None:
@@ -70,7 +72,7 @@ class Search:
         self._covariances = transition @ self._covariances @ transition.T + noise
 
     def update(self, reading: Array, fresh_variance: float) -> float:
-        """Weigh and correct every hypothesis, and return the expected χ² of the reading."""
+        """Weigh and correct the hypotheses. Returns the reading's mean χ², or inf if they are outside."""
         model, unit = self._model, np.eye(self._model.axes)
         expected, jacobians = model.linearise(self._states[:, : model.dimensions])
         innovations = (reading - expected - self._states[:, model.dimensions :])[:, :, None]
@@ -88,15 +90,15 @@ class Search:
         self._states = self._states + (gains @ innovations)[:, :, 0]
         covariances = self._covariances - gains @ cross
         self._covariances = 0.5 * (covariances + covariances.transpose(0, 2, 1))
-        weights = self._weights()
+        outside = model.distances_outside(self._states[:, : model.dimensions]).clip(0) / model.margin
+        weights = self._weights(outside)
         self._summarise(weights)
         self._keep(weights > _NEGLIGIBLE)
-        return float(weights @ surprise)
+        return float(weights @ surprise) if weights @ outside < 1.5 else math.inf
 
-    def _weights(self) -> Array:
+    def _weights(self, outside: Array) -> Array:
         """Hypotheses that are outside the region for now count less."""
-        outside = self._model.distances_outside(self._states[:, : self._model.dimensions])
-        log_weights = self._log_weights - 0.5 * (outside.clip(0) / self._model.margin) ** 4
+        log_weights = self._log_weights - 0.5 * outside**4
         weights = np.exp(log_weights - log_weights.max())
         return weights / weights.sum()
 

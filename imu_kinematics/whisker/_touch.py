@@ -63,12 +63,19 @@ class TouchDetector:
         else:
             self._follow(t, step, pose, field)
 
+    def rewind(self, t: float) -> None:
+        """Time has gone back. A touch may well go on through a step of the clock, so it keeps its tare."""
+        if self.touching:
+            self._steady_since = t
+        else:
+            self.reset()
+
     def forget_poses(self) -> None:
         """Poses so far cannot be related to those to come."""
         self._marks = deque((mark._replace(pose=None) for mark in self._marks), maxlen=_MARKS)
 
     def onset(self) -> list[tuple[float, Pose, Sequence[float]]]:
-        """Stamps, poses and readings from before the touch was declared, when the whisker was already bending."""
+        """Stamps, poses and readings in which the whisker was bending before the touch was declared."""
         rising: list[tuple[float, Pose, Sequence[float]]] = []
         for mark in list(self._marks)[: -_ONSET_MARKS - 1 : -1]:
             if mark.pose is None or math.dist(mark.field, self.tare) < _ONSET * self.level:
@@ -79,12 +86,13 @@ class TouchDetector:
     def tare_is_wrong(self, t: float, field: Sequence[float], located: bool) -> bool:
         """Whether a steady deflection is better explained by a wrong tare than by a contact.
 
-        It is if the reading is the calibration's rest reading, as after starting in contact, or if it is
+        It is if the reading is near the calibration's rest reading, as after starting in contact, or if it is
         slight and fits no contact, as after drift during a long touch.
         """
         if t - self._steady_since < _STEADY_FOR:
             return False
-        if math.dist(field, self._rest) < min(self.level, 0.5 * math.dist(self.tare, self._rest)):
+        from_rest = math.dist(field, self._rest)
+        if from_rest < 0.5 * math.dist(self.tare, self._rest) and (from_rest < self.level or not located):
             return True
         return not located and math.dist(field, self.tare) < _LIGHT * self.level
 

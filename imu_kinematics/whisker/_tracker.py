@@ -60,7 +60,7 @@ class WhiskerTracker:
         base_drift: float = 0.0,
         contact: str = "auto",
         sliding_noise: float = 0.03,
-        fading_length: float = 0.005,
+        fading_length: float = 0.02,
         repeatability: float = 0.00015,
         touch_threshold: float = 0.1,
         tare_time: float = 1.0,
@@ -76,9 +76,11 @@ class WhiskerTracker:
         _require_range(1, 1e7, contour_points=contour_points)
         if contact not in ("auto", "fixed", "sliding"):
             raise InputError(f"contact must be auto, fixed or sliding, not {contact!r}")
-        mounting = _as_pose(mount_position, mount_quat)
+        mounting = _as_pose(
+            as_floats("mount_position", mount_position, 3), as_floats("mount_quat", mount_quat, 4)
+        )
         if mounting is None:
-            raise InputError("the mounting must be a finite position and a unit quaternion (w, x, y, z)")
+            raise InputError("mount_position must be finite, and mount_quat a unit quaternion (w, x, y, z)")
         model = self._model = ContactModel(calibration, plane_z, repeatability)
         self._axes = ["xyz".index(axis) for axis in calibration.axes]
         self._base = BaseMotion(mounting, float(stale_after))
@@ -97,6 +99,7 @@ class WhiskerTracker:
         """Forget the tare, the contact, the base's motion and the contour. `counts` go on."""
         self._base.clear()
         self._frame = self._base.frame
+        self._touch.reset()
         self._start_afresh()
 
     def warm_up(self) -> None:
@@ -108,7 +111,7 @@ class WhiskerTracker:
 
     @property
     def contour(self) -> Array:
-        """The places touched so far, (n, 3) in the fixed frame, oldest first. A new fixed frame empties it."""
+        """The places touched so far, (n, 3) in the fixed frame, oldest first. A new frame empties it."""
         return np.array(self._contour).reshape(-1, 3)
 
     def update_base_pose(self, t: float, position: ArrayLike, quat: ArrayLike = IDENTITY[1]) -> None:
@@ -178,7 +181,6 @@ class WhiskerTracker:
         return _stack(estimates)
 
     def _start_afresh(self) -> None:
-        self._touch.reset()
         self._locator.forget()
         self._contour.clear()
         self._t, self._usual_step, self._quiet_until = math.nan, math.inf, -math.inf
@@ -199,6 +201,7 @@ class WhiskerTracker:
             return None
         if kind == REWOUND:
             self.counts["rewinds"] += 1
+            self._touch.rewind(t)
             self._start_afresh()
         elif kind == GAP:
             self.counts["gaps"] += 1

@@ -33,6 +33,10 @@ class ContactFilter(UnscentedKalmanFilter):
     `in_reserve`: it gets the same x and P from one kernel a step, without filterpy's bookkeeping.
     """
 
+    x: Array
+    P: Array
+    _moved: Array
+
     def __init__(self, size: int, axes: int, measure: Callable[[Array], Array], tail: float) -> None:
         super().__init__(size, axes, dt=1.0, hx=None, fx=None, points=_SigmaPoints(size))
         self.in_reserve = False

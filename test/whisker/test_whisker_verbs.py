@@ -1,0 +1,118 @@
+import numpy as np
+import pytest
+
+from imu_kinematics._kernel import COMPILED
+from imu_kinematics.recordings import load_calibration, read_whisker_calibration_table, save_calibration
+from imu_kinematics.whisker import WhiskerCalibration, WhiskerTracker, calibrate_whisker
+
+RUN = "t,mag_x,mag_y,mag_z,base_x,base_y,base_z"
+
+
+def write(path, header, *columns):
+    rows = [
+        ",".join("" if np.isnan(cell) else f"{cell:.17g}" for cell in row) for row in np.column_stack(columns)
+    ]
+    path.write_text("\n".join([header, *rows, ""]))
+    return path
+
+
+def read(path):
+    return np.genfromtxt(path, delimiter=",", names=True)
+
+
+@pytest.fixture
+def model(tmp_path, calibration):
+    save_calibration(tmp_path / "whisker.yaml", calibration)
+    return tmp_path / "whisker.yaml"
+
+
+def test_calibrate_then_track_gives_the_librarys_numbers(cli, tmp_path, table, brush, tracker):
+    source = write(tmp_path / "table.csv", "contact_x,contact_y,contact_z,mag_x,mag_y,mag_z", *table)
+    done = cli("whisker", "calibrate", source, "-o", tmp_path / "w.yaml")
+    assert done.status == 0
+    assert all(word in done.out for word in ("polynomial", "spline", "R²", "training", "held-out"))
+    run = write(tmp_path / "run.csv", RUN, brush.t, brush.field, brush.base)
+    done = cli(
+        "whisker", "track", run, "-m", tmp_path / "w.yaml", "--plane-z", "0", "-o", tmp_path / "out.csv"
+    )
+    assert done.status == 0 and "touches: 1" in done.out
+    rows, expected = read(tmp_path / "out.csv"), brush.track(tracker)
+    assert np.array_equal(rows["in_contact"], expected.in_contact)
+    for name, values in (("contact_y", expected.contact[:, 1]), ("fixed_x", expected.contact_fixed[:, 0])):
+        assert np.allclose(rows[name], values, 0, 1e-7, True)
+    assert np.allclose(rows["sigma"], expected.sigma, 0, 1e-7, True)
+    assert np.array_equal(rows["searching"] == 1, expected.state == "searching")
+
+
+def test_one_axis_a_forced_model_a_mounting_and_rows_without_a_reading(cli, tmp_path, table, brush):
+    source = write(tmp_path / "table.csv", "contact_x,contact_y,contact_z,mag_y", table[0], table[1][:, 1])
+    assert cli("whisker", "calibrate", source, "--fit", "spline", "-o", tmp_path / "w.yaml").status == 0
+    calibration = load_calibration(tmp_path / "w.yaml", WhiskerCalibration)
+    assert (calibration.axes, calibration.model) == ("y", "spline")
+    field = np.where(np.arange(101) == 40, np.nan, brush.field[:, 1])
+    run = write(tmp_path / "run.csv", "t,mag_y,base_x,base_y,base_z", brush.t, field, brush.base)
+    mount = ("--mount-position", "0.1", "0", "-0.2")
+    assert (
+        cli("whisker", "track", run, "-m", tmp_path / "w.yaml", *mount, "-o", tmp_path / "out.csv").status
+        == 0
+    )
+    rows = read(tmp_path / "out.csv")
+    assert np.isnan(rows["in_contact"][40])
+    assert [rows[f"fixed_{axis}"][50] for axis in "xyz"] == pytest.approx([0.1, 0, -0.2], abs=3e-4)
+
+
+@pytest.mark.parametrize(
+    ("header", "columns", "options", "message"),
+    [
+        ("t,mag_x,mag_y,mag_z", [0, 1, 2, 3], (), "base"),
+        ("t,mag_y,base_x,base_y,base_z", [0, 2, 4, 5, 6], (), "no mag_x, mag_z"),
+        (RUN, range(7), ("--plane-z", "5"), "plane_z is 5 m"),
+        (RUN, range(7), ("--base-drift", "nan"), "base_drift"),
+    ],
+)
+def test_bad_input_is_one_line_and_leaves_the_output(
+    cli, tmp_path, model, brush, header, columns, options, message
+):
+    values = np.column_stack([brush.t, brush.field, brush.base])[:, list(columns)]
+    output = tmp_path / "out.csv"
+    output.write_text("kept")
+    done = cli(
+        "whisker", "track", write(tmp_path / "run.csv", header, values), "-m", model, *options, "-o", output
+    )
+    assert done.status == 1 and message in done.err.splitlines()[-1]
+    assert output.read_text() == "kept"
+
+
+def test_a_field_in_another_unit_is_pointed_out(cli, tmp_path, model, brush):
+    for factor in (1e6, 1e-6):
+        run = write(tmp_path / "run.csv", RUN, brush.t, factor * brush.field, brush.base)
+        done = cli("whisker", "track", run, "-m", model, "-o", tmp_path / "out.csv")
+        assert "calibration's unit" in done.err
+        assert np.isnan(read(tmp_path / "out.csv")["sigma"]).all()
+
+
+def test_a_poor_table_is_refused_by_name(cli, tmp_path, table):
+    source = write(
+        tmp_path / "few.csv", "contact_x,contact_y,contact_z,mag_x,mag_y,mag_z", *(a[:8] for a in table)
+    )
+    done = cli("whisker", "calibrate", source, "-o", tmp_path / "w.yaml")
+    assert done.status == 1 and "few.csv: too few" in done.err and not (tmp_path / "w.yaml").exists()
+
+
+@pytest.mark.parametrize("plane_z", [0.0, None] if COMPILED else [0.0])
+def test_real_sweeps(real_data, plane_z):
+    finals, settled, covered = [], [], []
+    for path in sorted(real_data.glob("whisker/stanford/*/calibration.csv")):
+        contacts, fields, axes = read_whisker_calibration_table(path)
+        tracker = WhiskerTracker(calibrate_whisker(contacts, fields, axes=axes), plane_z=plane_z)
+        for file in sorted(path.parent.glob("sweep*.csv")):
+            sweep = np.loadtxt(file, delimiter=",", skiprows=1)
+            truth, scored = sweep[:, 4:7], sweep[:, 7] > 0
+            tracker.reset()
+            track = tracker.update_batch(sweep[:, 0], sweep[:, 1:4], -truth)
+            misses = np.linalg.norm(track.contact - truth, axis=1)[scored]
+            finals.append(misses[-1])
+            settled.append(np.flatnonzero(np.r_[True, ~(misses < 1e-3)])[-1])
+            covered.append(np.mean(misses < 3 * track.sigma[scored]))
+    assert np.median(finals) < 2e-4 and np.max(finals) < 5e-4
+    assert np.median(settled) <= 5 and np.mean(covered) > 0.9
