@@ -130,7 +130,7 @@ class AxisFit:
         self.knot_weights = knots.weights(motion)
         self._priors, self.upper_up = priors, upper_up
         self._size = HEADINGS.start + len(knots.t)
-        # Soft tissue moves with the shoulder, and its errors repeat with the posture instead of averaging out.
+        # Soft tissue moves with the shoulder, and its errors repeat instead of averaging out.
         shoulder_quiet = 1.0 / (
             1.0 + (motion.upper_speed / (_QUIET_SHOULDER * motion.fore_speed + 1e-3)) ** 4
         )

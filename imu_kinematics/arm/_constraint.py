@@ -6,11 +6,11 @@ import numpy as np
 
 from .._arrays import Array
 from .._kernel import kernel
-from ..geometry._scalar import Quaternion, Vector, conjugate, cross, dot, multiply, norm, rotate
+from ..geometry._scalar import Quaternion, Vector, conjugate, cross, dot, multiply, norm, rotate, wrap
 from ..orientation._record import Floats, Floats3, Floats4, get3, get4
 from ._heading import DRIFT_SIGMA, Heading, conclude, correct, dot_by_heading, forget, hold_still, predict
 from ._kinematics import elbow_angles
-from ._stream import about_vertical
+from ._stream import START_UP, about_vertical
 from ._ticks import (
     FORE_CORRECTION,
     FORE_QUAT,
@@ -31,6 +31,7 @@ _RIGID_MEMORY, _SOFT_MEMORY, _LEVER_MEMORY, _LIMIT_MEMORY = 1.0, 5.0, 0.5, 0.1
 _FIRST_LOOK = 0.25  # s over which the first, wholly new measurement is taken
 _WANDER, _WANDER_PER_RATE = math.radians(0.15), math.radians(0.3)  # per √s; the second per rad/s
 _USUAL_SPREAD, _LEAST_ACCELERATION = math.radians(10.0), 0.1
+_DISTURBANCE, _NORTH_FOLLOWING, _NORTH_AGEING = math.radians(10.0), 30.0, math.radians(0.03)  # rad, s, rad/s
 _STILL = 0.05  # rad/s
 _MID_FLEXION, _BEYOND_RANGE, _RANGE_SIGMA = np.radians([70.0, 5.0, 10.0]).tolist()  # from −25° to 165°
 _FLEXION_LIMITS, _PRONATION_LIMIT = (math.radians(-35.0), math.radians(175.0)), math.radians(140.0)
@@ -65,6 +66,9 @@ class Constraint:
     heading: Heading
     stretch: float
     t: float
+    started: float
+    north: float  # the heading that the magnetometers suggested when last undisturbed, or NaN
+    disturbed_for: float
     unspent: float  # what is left of the first measurement
     relative_turn: float  # rad/s about the vertical, smoothed
     speed: float
@@ -87,7 +91,8 @@ def observe(
     """Take one tick. `doubt` is the heading, in radians, that was taken out as magnetic since the last."""
     heading = constraint.heading
     if tick[STRETCH] != constraint.stretch:
-        forget(heading, grid, DRIFT_SIGMA)
+        forget(heading, grid)
+        constraint.started, constraint.upper_turn, constraint.fore_turn = tick[T], 0.0, 0.0
         constraint.stretch, constraint.t, constraint.unspent = tick[STRETCH], tick[T] - TICK, 1.0
         constraint.speed, constraint.relative_turn, constraint.misfit = 1.0, 0.0, 0.0
     elapsed, constraint.t = max(tick[T] - constraint.t, 0.0), tick[T]
@@ -102,8 +107,9 @@ def observe(
     if not math.isnan(joint.lever_noise + tick[UPPER_TERMS]):
         cost += dt / _LEVER_MEMORY * _lever_cost(heading, joint, tick)
     correct(heading, grid, cost)
-    north = joint.north + tick[FORE_CORRECTION] - tick[UPPER_CORRECTION]
-    conclude(heading, grid, dt, north, joint.north_sigma)
+    _follow_north(constraint, joint.north + tick[FORE_CORRECTION] - tick[UPPER_CORRECTION], dt)
+    north_sigma = math.hypot(joint.north_sigma, _NORTH_AGEING * constraint.disturbed_for)
+    conclude(heading, grid, dt, constraint.north, north_sigma)
     if heading.doubt < 0.5:
         q_between = about_vertical(heading.estimate)
         q_fore = multiply(q_between, q_fore)
@@ -113,6 +119,19 @@ def observe(
             _watch_for_knock(constraint, dot(locked_axis, rates[0]), dot(locked_axis, fore_rate), dt)
         q_elbow = multiply(conjugate(q_upper), q_fore)
         _watch_for_slip(constraint, joint, q_elbow, dt, math.hypot(rates[0][0], rates[0][1]))
+
+
+@kernel
+def _follow_north(constraint: Constraint, north: float, dt: float) -> None:
+    """A north that swings while the gyroscopes see nothing is a magnet, unless the joint bears it out."""
+    estimate, change = constraint.heading.estimate, wrap(north - constraint.north)
+    borne_out = abs(wrap(estimate - north)) < 0.5 * abs(wrap(estimate - constraint.north))
+    if constraint.t - constraint.started < START_UP or borne_out:
+        constraint.north, constraint.disturbed_for = north, 0.0
+    elif abs(change) < _DISTURBANCE:
+        constraint.north, constraint.disturbed_for = constraint.north + change * dt / _NORTH_FOLLOWING, 0.0
+    else:
+        constraint.disturbed_for += dt
 
 
 @kernel
@@ -210,7 +229,7 @@ def _watch_for_slip(
 ) -> None:
     misfit = misfit_of(joint, q_elbow)
     constraint.misfit += min(dt / (2.0 * TICK), 1.0) * (min(misfit, 2.0 * _VIOLATED) - constraint.misfit)
-    change = min(misfit, _MISFIT_CAP) - constraint.lasting_misfit
+    change = min(misfit, _MISFIT_CAP * (1.0 + joint.softness)) - constraint.lasting_misfit
     if change < 0.0 and constraint.slipped:
         change *= min(tilt_rate / 0.5, 1.0)  # in any one posture a wrong heading can hide a slip
     constraint.lasting_misfit += (

@@ -39,10 +39,10 @@ class Heading:
 
 
 @kernel
-def forget(heading: Heading, grid: Array, drift_sigma: float) -> None:
+def forget(heading: Heading, grid: Array) -> None:
     grid[:] = 1.0 / CELLS
     heading.origin = heading.drift = heading.covariance = heading.estimate = 0.0
-    heading.drift_variance, heading.north_trust = drift_sigma**2, _NORTH_TRUST
+    heading.drift_variance, heading.north_trust = DRIFT_SIGMA**2, _NORTH_TRUST
     heading.peak, heading.sigma, heading.doubt = 0, math.pi, 1.0
 
 

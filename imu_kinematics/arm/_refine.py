@@ -12,7 +12,7 @@ from ._axis_fit import AxisFit, Solution, near_axis
 from ._calibrate import describe
 from ._calibration import ArmCalibration, frame_from_axes
 from ._kinematics import side_sign
-from ._motion import Knots, motion_from_ticks
+from ._motion import Knots, motion_from_ticks, unit
 from ._poses import angle
 
 _LEAST_DURATION = 15.0  # s
@@ -51,6 +51,9 @@ def refine(calibration: ArmCalibration, ticks: Array) -> ArmCalibration:
     new_upper = anatomy.upper_arm_frame(
         upper[:, 2], solution.first, forearm_axes, motion.activity, splay, softness
     )
+    # On flesh, what the arm is busy with seems to turn the sensor by a few degrees. Only more is a creep.
+    share = max(1.0 - softness * _CREEP / (angle(new_upper[:, 1], first) + 1e-9), 0.0)
+    new_upper = anatomy.frame_about_y(unit(first + share * (new_upper[:, 1] - first)), upper[:, 2])
     if calibration.hinge:
         new_fore = anatomy.frame_about_y(solution.second, fore[:, 2])
     else:
@@ -59,5 +62,5 @@ def refine(calibration: ArmCalibration, ticks: Array) -> ArmCalibration:
     change = max(angle(new_upper[:, 1], first), angle(solution.second, second))
     if change > _MAX_CHANGE:
         raise InputError(f"an axis has moved by {math.degrees(change):.0f}°: calibrate again with the poses")
-    kept = ("pose_times", "north", "facing", "torso_up", "torso_forward")
+    kept = ("spread", "pose_times", "north", "facing", "torso_up", "torso_forward")
     return replace(refined, **{name: getattr(calibration, name) for name in kept})

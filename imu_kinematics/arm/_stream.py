@@ -39,8 +39,8 @@ _GYRO_DOUBT = 0.02  # rad/s of bias that may be left in the rates
 _SHOW_CORRECTION_TIME = 10.0  # s in which a heading correction reaches the published pose
 # Filters overstate their doubt after a jolt. That is ridden out, with only the joint's constraint as a check.
 _SURE_TILT, _LOST_TILT, _JOLT_TIME = math.radians(15.0), math.radians(50.0), 0.6
-_LEAD_MEMORY, _CREEP_TIME = 10.0, 2.0  # s
-_START_UP = 1.5  # s in which corrections are an orientation filter finding north, and are shown at once
+_LEAD_MEMORY, _CREEP_TIME, _DRAG_HOLD = 10.0, 2.0, 1.0  # s
+START_UP = 1.5  # s in which corrections are an orientation filter finding north, and are shown at once
 _SMOOTHING_TIME, _TREND_TIME = 0.15, 1.5  # s: the band in which joint accelerations are compared
 
 
@@ -58,6 +58,7 @@ class Stream:
     level: bool
     correction: float  # the reported heading minus the steady one
     creep: float  # recent turns about the vertical that are not yet counted as corrections
+    dragged_for: float
     shown_correction: float
     doubt: float  # rad of heading that may have been gained or lost since the last tick
     acc_since: float
@@ -128,7 +129,7 @@ def _continue(stream: Stream, t: float, reported: Quaternion, gyr: Vector, acc: 
         rate, lead = rotate(quat, gyr), _lead(stream, q_last, quat, gyr, dt)
     put4(stream.quat, quat)
     quat = multiply(from_rotvec(scale(rate, -lead)), quat)
-    share = 1.0 if t - stream.started < _START_UP else dt / _SHOW_CORRECTION_TIME
+    share = 1.0 if t - stream.started < START_UP else dt / _SHOW_CORRECTION_TIME
     stream.shown_correction += share * wrap(stream.correction - stream.shown_correction)
     _filter_lever_terms(stream, t, dt, quat, acc)
     _keep(stream, t, quat, rate)
@@ -153,13 +154,16 @@ def _heading_correction(
         return math.nan
     if dot(gyr, gyr) == 0.0:  # a gyroscope that reads exactly zero is not being reported
         return 0.0
+    if math.hypot(x, y) > max(slack, abs(z) / 3.0):  # a magnet would not tilt it: the stamps are at fault
+        return 0.0
     if abs(z) > slack:
         return z
     # Those differences cancel from sample to sample. What keeps adding up is a correction made gently.
     creep = stream.creep * (1.0 - dt / _CREEP_TIME) + z
     limit = _GYRO_DOUBT * _CREEP_TIME + norm(gyr) * (max(dt, 0.015) + scatter(stream.clock))
     stream.creep = min(max(creep, -limit), limit)
-    return creep - stream.creep
+    stream.dragged_for = _DRAG_HOLD if creep != stream.creep else stream.dragged_for - dt
+    return z if stream.dragged_for > 0.0 else 0.0
 
 
 @kernel

@@ -190,7 +190,7 @@ class ArmTracker:
 
     @property
     def counts(self) -> dict[str, int]:
-        """Samples dropped as unusable or out of order, restarts after a gap or jump, and invalid estimates."""
+        """Samples dropped as unusable or out of order, restarts after a gap or jump, invalid estimates."""
         streams = self._streams().values()
         counts = {
             name: sum(int(s[name]) for s in streams) for name in ("unusable", "out_of_order", "restarts")

@@ -47,7 +47,7 @@ def _turning_points(values: list[float]) -> list[int]:
 
 
 def _count_strokes(motion: Motion, angle: Array, softness: float) -> int:
-    """On flesh a moving shoulder mimics the elbow, so there a stroke counts only if the upper arm is quiet."""
+    """On flesh a moving shoulder mimics the elbow, so a stroke counts only if the upper arm is quiet."""
     count = 0
     for stretch in np.unique(motion.stretch):
         rows = motion.stretch == stretch

@@ -14,6 +14,8 @@ from ._imu import EARTH_FIELD, ImuErrors, Motion, simulate_imu
 # Times (n,) to joint angles (n, 6) in the order of arm.JOINTS. It must be twice differentiable.
 Trajectory = Callable[[Array], Array]
 
+_CONSUMER_IMU = ImuErrors()
+
 CARRYING = np.radians(8.0)
 HANGING = np.array([0.0, 0.0, 0.0, 0.0, 0.0, CARRYING])
 BENT = np.array([0.0, 0.0, 0.0, np.pi / 2, 0.0, CARRYING])
@@ -123,10 +125,10 @@ class SimulatedArm:
         *,
         rates: float | Sequence[float] = 100.0,
         synchronised: bool = False,
-        errors: ImuErrors = ImuErrors(),
+        errors: ImuErrors = _CONSUMER_IMU,
         signals: Sequence[str] = ("gyr", "acc", "mag"),
     ) -> dict[str, tuple[Array, dict[str, Array]]]:
-        """Each sensor's times and readings. `rates` is one or one per segment; a "quat" signal is the truth."""
+        """Each sensor's times and readings. `rates` is one or one per segment; "quat" is the truth."""
         streams = {}
         for index, (segment, rate) in enumerate(zip(self.segments, np.resize(rates, 3))):
             rng = np.random.default_rng([self.seed, index])
@@ -143,7 +145,7 @@ class SimulatedArm:
         *,
         rates: float | Sequence[float] = 100.0,
         synchronised: bool = False,
-        errors: ImuErrors = ImuErrors(),
+        errors: ImuErrors = _CONSUMER_IMU,
         signals: Sequence[str] = ("gyr", "acc", "mag"),
     ) -> Samples:
         """The same streams on one time axis."""

@@ -1,0 +1,94 @@
+"""Simulated recordings, and ways to spoil them."""
+
+from functools import cache
+
+import numpy as np
+
+from imu_kinematics._kernel import COMPILED
+from imu_kinematics.arm import JOINTS, ArmSensors, calibrate_arm
+from imu_kinematics.geometry import quat_from_rotvec, quat_multiply, quat_rotate
+from imu_kinematics.sensors import Samples
+from imu_kinematics.simulation._arm import BENT_AT, HANGING_AT, SimulatedArm, free_motion
+
+RATE = 50.0
+POSES = {"hanging": HANGING_AT, "bent": BENT_AT}
+LONG = 1800.0 if COMPILED else 120.0
+
+
+def exact(arm, duration=40.0, signals=("quat",), **options):
+    """A recording with true orientations."""
+    return arm.record(duration, signals=signals, **{"rates": RATE, "synchronised": True, **options})
+
+
+def filtered(arm, duration=40.0, use_mag=True, **options):
+    raw = arm.record(duration, **{"rates": RATE, **options})
+    return ArmSensors(raw.sensors, use_mag=use_mag).orient(raw)
+
+
+@cache
+def calibration(side="right", torso=False):
+    routine = exact(SimulatedArm(side=side, torso=torso), signals=("quat", "acc"))
+    return calibrate_arm(routine, side=side, **POSES)
+
+
+def moving(duration=10.0, signals=("quat",), **options):
+    arm = SimulatedArm(free_motion, **options)
+    return arm, exact(arm, duration, signals)
+
+
+def holding(angles):
+    return lambda t: np.tile(angles, (len(t), 1))
+
+
+def errors(columns, arm, t):
+    """Degrees, per row and joint."""
+    return np.degrees(np.column_stack([columns[joint] for joint in JOINTS]) - arm.trajectory(t))
+
+
+def copied(samples):
+    sensors = {
+        name: {key: values.copy() for key, values in own.items()} for name, own in samples.sensors.items()
+    }
+    return Samples(samples.stamps_ns.copy(), sensors)
+
+
+def with_heading(samples, segment, heading):
+    """As if the sensor's reported heading were off by `heading`, one angle or one per row."""
+    spoiled = copied(samples)
+    turn = quat_from_rotvec(np.multiply.outer(heading, [0.0, 0.0, 1.0]))
+    spoiled.sensors[segment]["quat"] = quat_multiply(turn, samples.sensors[segment]["quat"])
+    return spoiled
+
+
+def with_slip(samples, segment, rotvecs):
+    """As if a sensor that reports only quat had turned on its limb."""
+    spoiled = copied(samples)
+    spoiled.sensors[segment]["quat"] = quat_multiply(
+        samples.sensors[segment]["quat"], quat_from_rotvec(rotvecs)
+    )
+    return spoiled
+
+
+def true_axes(arm):
+    def in_sensor(segment, axis):
+        return quat_rotate(arm.q_segment_sensor[segment] * [1, -1, -1, -1], axis)
+
+    return in_sensor("upper_arm", [0.0, -1.0, 0.0]), in_sensor("forearm", [0.0, 0.0, 1.0])
+
+
+def degrees_between(a, b):
+    return np.degrees(np.arctan2(np.linalg.norm(np.cross(a, b)), a @ b))
+
+
+def one_by_one(samples):
+    """The arguments of `update`, in the order in which the batch form takes them."""
+    for row, t in enumerate(samples.t):
+        for segment in ("torso", "upper_arm", "forearm"):
+            own = {key: values[row] for key, values in samples.sensors.get(segment, {}).items()}
+            if own and not np.isnan(own["quat"]).all():
+                tilt_sigma = own["tilt_sigma"][0] if "tilt_sigma" in own else 0.0
+                yield (
+                    row,
+                    (segment, t, own["quat"], own.get("gyr"), own.get("acc")),
+                    {"tilt_sigma": tilt_sigma},
+                )
