@@ -53,6 +53,7 @@ BLOCK_TIME = 0.099  # s
 SATURATION_HOLD = 0.5  # s
 CLIPPED_GROWTH = 5.0  # of the clipped rate, per s
 LINEAR_ANGLE = 0.1  # rad of doubt up to which the Kalman filter is left to recover
+TILT_FOR_NORTH = 0.08  # rad, 1σ
 LOST_HEADING = 0.3  # rad of doubt beyond which north is sought anew
 SMOOTH_RATE_STEP = 4.0  # rad/s between two samples, up to which they are taken to resolve the motion
 JOLT_RATE_STEP = 15.0  # rad/s, beyond which one of them is taken for a glitch
@@ -113,6 +114,15 @@ def reverse_time(state: State) -> None:
 
 
 @kernel
+def _absorb_tilt(state: State) -> None:
+    kalman = state.kalman
+    tilt = from_rotvec((kalman.value[TILT], kalman.value[TILT + 1], 0.0))
+    put4(state.q_level_sensor, normalize(multiply(tilt, get4(state.q_level_sensor))))
+    put3(state.compass.sought, rotate(tilt, get3(state.compass.sought)))
+    kalman.value[TILT] = kalman.value[TILT + 1] = 0.0
+
+
+@kernel
 def _correct(state: State) -> None:
     block, kalman, inertial, faults = state.block, state.kalman, state.inertial, state.faults
     if state.lost_angle > 0.0:
@@ -121,39 +131,44 @@ def _correct(state: State) -> None:
     follow_activity(inertial, block)
     predict(kalman, block)
     if inertial.aligning:
-        forget(kalman, TILT, 4, alignment_variance(inertial))
+        forget(kalman, TILT, 4, alignment_variance(inertial))  # and the velocity, which is not in use
     else:
         bound_velocity(inertial, kalman, block)
     observe_rest(state.rest, kalman, block)
     apply_correction(kalman)
-    lost = not (inertial.aligning or state.lost_angle) and is_tilt_lost(
-        inertial, block, state.rest.steady_for
-    )
-    if not (inertial.aligning or lost or state.lost_angle):
+    adrift = inertial.aligning or state.lost_angle > 0.0
+    lost = not adrift and is_tilt_lost(inertial, block, state.rest.steady_for)
+    # A reference taken under a doubtful tilt would make the true field look disturbed.
+    waits = state.compass.seeking and kalman.covariance[TILT][TILT] > TILT_FOR_NORTH**2
+    if not (adrift or lost or waits):
         correct_heading(state.compass, kalman, block, state.rest.resting)
         apply_correction(kalman)
 
-    tilt = from_rotvec((kalman.value[TILT], kalman.value[TILT + 1], 0.0))
-    put4(state.q_level_sensor, normalize(multiply(tilt, get4(state.q_level_sensor))))
-    kalman.value[TILT] = kalman.value[TILT + 1] = 0.0
+    _absorb_tilt(state)
     if not state.rest.has_rested:
         expect_large_bias(inertial, kalman)
     bound_bias(kalman)
+    _supervise(state, lost)
+    clear(block)
 
+
+@kernel
+def _supervise(state: State, tilt_is_lost: bool) -> None:
+    """Name faults, and begin or end an alignment."""
+    kalman, inertial, faults = state.kalman, state.inertial, state.faults
     suspected, faults.suspicion = faults.suspicion, diagnose(faults)
     if suspected and not faults.suspicion:  # nothing learnt from a faulty sensor is worth keeping
         assume_typical_sensor(kalman)
         forgive(faults)
         faults.mismatches = inertial.activity_squared = 0.0
         realign(state, math.pi)
-    elif lost:
+    elif tilt_is_lost:
         note_lost_tilt(faults)
         state.counts[REALIGNMENTS] += 1.0
         doubt_gyro(kalman)
         realign(state, 1.0)
     elif inertial.aligning and is_aligned(inertial):
-        end_alignment(inertial, kalman, block)
-    clear(block)
+        end_alignment(inertial, kalman, state.block)
 
 
 @kernel

@@ -31,6 +31,13 @@ def test_beats_vqf_with_an_honest_covariance_and_no_false_alarm(real_data, name)
     assert (np.mean(ours, axis=0) / np.mean(theirs, axis=0) < [0.85, 0.95]).all()
 
 
+def test_a_start_in_violent_shaking_does_not_spoil_the_magnetic_reference(real_data):
+    with np.load(real_data / "orientation" / "broad" / "16_undisturbed_fast_translation_B.npz") as file:
+        run = Run(*(np.array(file[key], float) for key in ("t", "gyr", "acc", "mag", "ref_quat")))
+    run = run[run.during(50, 140)]
+    assert np.sqrt(np.nanmean(run.total_degrees(run.filtered()[0])[run.during(57)] ** 2)) < 5
+
+
 def test_agrees_with_an_lpms_sensors_own_tilt(real_data):
     samples = open_recording([real_data / "files" / "lpms_control" / "circle.csv"]).read()
     (signals,) = samples.sensors.values()
