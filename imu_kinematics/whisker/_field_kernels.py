@@ -47,22 +47,28 @@ def level_directions(
 
 @kernel
 def _level_at(point: Array, step: float, terms: Terms) -> Array:
-    dimensions, here = len(point), _field_at(point, terms)
-    slopes, probe = np.empty((dimensions, len(here))), point.copy()
+    dimensions, axes = len(point), terms[2].shape[0]
+    slopes, probe = np.empty((dimensions, axes)), point.copy()
     information = np.zeros((dimensions, dimensions))
     for row in range(dimensions):
-        probe[row] += step
-        there = _field_at(probe, terms)
+        probe[row] = point[row] - step
+        behind = _field_at(probe, terms)
+        probe[row] = point[row] + step
+        ahead = _field_at(probe, terms)
         probe[row] = point[row]
-        for axis in range(len(here)):
-            slopes[row, axis] = there[axis] - here[axis]
+        for axis in range(axes):
+            slopes[row, axis] = ahead[axis] - behind[axis]
             for column in range(row + 1):
                 information[row, column] += slopes[row, axis] * slopes[column, axis]
     least = _LEAK * leading_trace(information, dimensions) + 1e-30
     for row in range(dimensions):
         information[row, row] += least
     directions = invert(information)
-    return directions / leading_trace(directions, dimensions)
+    total = leading_trace(directions, dimensions)
+    for row in range(dimensions):
+        for column in range(dimensions):
+            directions[row, column] /= total
+    return directions
 
 
 @kernel
@@ -71,7 +77,8 @@ def _field_at(point: Array, terms: Terms) -> Array:
     x = (point[0] - frame[0, 0]) / frame[1, 0]
     y = (point[1] - frame[0, 1]) / frame[1, 1]
     z = ((point[2] if len(point) == 3 else frame[2, 2]) - frame[0, 2]) / frame[1, 2]
-    powers = np.ones((3, DEGREE + 1))
+    powers = np.empty((3, DEGREE + 1))
+    powers[0, 0] = powers[1, 0] = powers[2, 0] = 1.0
     for degree in range(DEGREE):
         powers[0, degree + 1] = powers[0, degree] * x
         powers[1, degree + 1] = powers[1, degree] * y
@@ -83,5 +90,7 @@ def _field_at(point: Array, terms: Terms) -> Array:
     field = np.dot(coefficients, monomials)
     if knots.size:
         squared = (knots[0] - x) ** 2 + (knots[1] - y) ** 2 + (knots[2] - z) ** 2
-        field += np.dot(weights, squared * np.sqrt(squared))
+        radial = np.dot(weights, squared * np.sqrt(squared))
+        for axis in range(len(field)):
+            field[axis] += radial[axis]
     return field

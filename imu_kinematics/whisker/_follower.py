@@ -16,7 +16,7 @@ from ._ukf import ContactFilter
 # sign alone is common on real pins, where friction shifts the reading.
 _EVIDENCE = 6.0  # log-likelihood ratio
 _EVIDENCE_RANGE = (-5.0, 20.0)  # bounded, so that a contact may start or stop sliding
-_APART = 2.2  # in the sliding filter's σ; real pins reach 1.6
+_APART = 2.0  # in the sliding filter's σ; real pins stay below 1.6
 _CHANCE_APART = 0.3  # so far apart they usually are on a pin
 _LAG = 2.0  # a contact that slides steadily is further ahead of the filter than a random walk would be
 _LOST = 5.0  # so far apart, the filter that trails starts again from the one that leads
@@ -42,7 +42,9 @@ class Follower:
     def __init__(self, model: ContactModel, settings: Sliding) -> None:
         self._model, self._settings = model, settings
         size = model.dimensions + model.axes
-        self._fixed, self._sliding = (ContactFilter(size, model.axes, model.measure, TAIL) for _ in range(2))
+        self._fixed = ContactFilter(size, model.axes, model.measure, TAIL)
+        # Wider sigma points keep it from settling in a ripple of the fitted field.
+        self._sliding = ContactFilter(size, model.axes, model.measure, TAIL, alpha=0.5)
         self.start(np.zeros(size), np.eye(size))
 
     def start(self, state: Array, covariance: Array) -> None:
@@ -63,7 +65,7 @@ class Follower:
 
     @property
     def doubt(self) -> tuple[float, Array, float]:
-        """What `covariance` leaves out: a factor on it, the way to the other filter, and that one's weight."""
+        """What `covariance` leaves out: a factor on it, the way to the other filter, and its weight."""
         return _LAG if self.sliding else 1.0, self._difference, _LAG * self._chance
 
     def predict(self, motion: Array, travel: float, drift_variance: float) -> None:

@@ -24,6 +24,7 @@ TAIL = 8.0  # degrees of freedom of the innovations' Student distribution
 # Lengths, as shares of the calibrated region's size:
 _PERSISTENCE = 0.08  # travel over which the persistent error decays to 1/e
 _MARGIN = 0.07  # so far outside a contact is followed: first touches are lighter than any calibrated
+_SMOOTHING = 0.04  # the level directions are taken this far either way, over the fit's ripples
 _EDGE = 0.05  # this far outside, extrapolating adds as much error as the model has inside
 
 # Another day's errors are not correlated as the calibration's were, and no axis is ever exact.
@@ -65,7 +66,7 @@ class ContactModel:
 
     def level_directions(self, first: Array, second: Array) -> tuple[Array, Array]:
         """For each of two states a covariance of unit trace, long where the reading changes least."""
-        return level_directions(first, second, self.dimensions, 1e-4 * self.size, self._terms)
+        return level_directions(first, second, self.dimensions, _SMOOTHING * self.size, self._terms)
 
     def as_point(self, state: Array) -> Vector:
         values = state.tolist()

@@ -4,11 +4,25 @@ They read the lower triangle only, and never raise: a pivot that rounding has sp
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from .._arrays import Array
-from .._kernel import kernel
+from .._kernel import COMPILED, kernel
+
+
+def _product(left: Array, right: Array) -> Array:
+    result = np.zeros((left.shape[0], right.shape[1]))
+    for row in range(left.shape[0]):
+        for inner in range(left.shape[1]):
+            for column in range(right.shape[1]):
+                result[row, column] += left[row, inner] * right[inner, column]
+    return result
+
+
+# numba takes seconds to compile each use of np.dot, and plain Python is slow in the loops.
+product: Callable[[Array, Array], Array] = kernel(_product) if COMPILED else np.dot
 
 
 @kernel
@@ -31,13 +45,15 @@ def cholesky(matrix: Array) -> Array:
 @kernel
 def invert(matrix: Array) -> Array:
     size, factor = len(matrix), cholesky(matrix)
-    root = np.eye(size)
+    root, transposed = np.zeros((size, size)), np.zeros((size, size))
     for column in range(size):
+        root[column, column] = 1.0
         for row in range(column, size):
             for inner in range(column, row):
                 root[row, column] -= factor[row, inner] * root[inner, column]
             root[row, column] /= factor[row, row]
-    return np.dot(root.T, root)
+            transposed[column, row] = root[row, column]
+    return product(transposed, root)
 
 
 @kernel

@@ -13,12 +13,12 @@ from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
 
 from .._arrays import Array
 from .._kernel import kernel
-from ._small_matrices import cholesky, invert
+from ._small_matrices import cholesky, invert, product
 
 
 class _SigmaPoints(MerweScaledSigmaPoints):
-    def __init__(self, size: int) -> None:
-        super().__init__(size, alpha=0.1, beta=2.0, kappa=0.0)
+    def __init__(self, size: int, alpha: float) -> None:
+        super().__init__(size, alpha=alpha, beta=2.0, kappa=0.0)
         self.reach = self.alpha * math.sqrt(size + self.kappa)
 
     def sigma_points(self, x: Array, P: Array) -> Array:
@@ -37,8 +37,10 @@ class ContactFilter(UnscentedKalmanFilter):
     P: Array
     _moved: Array
 
-    def __init__(self, size: int, axes: int, measure: Callable[[Array], Array], tail: float) -> None:
-        super().__init__(size, axes, dt=1.0, hx=None, fx=None, points=_SigmaPoints(size))
+    def __init__(
+        self, size: int, axes: int, measure: Callable[[Array], Array], tail: float, alpha: float = 0.1
+    ) -> None:
+        super().__init__(size, axes, dt=1.0, hx=None, fx=None, points=_SigmaPoints(size, alpha))
         self.in_reserve = False
         self.surprise = self.evidence = 0.0
         self.inv = self._inverse_spread
@@ -100,8 +102,10 @@ def _sigma_points(mean: Array, covariance: Array, reach: float) -> Array:
 @kernel
 def _moved_points(x: Array, P: Array, reach: float, motion: Array, kept: float, fading: float) -> Array:
     points, dimensions = _sigma_points(x, P, reach), len(motion)
-    moved = points * kept
+    moved = np.empty(points.shape)
     for row in range(len(points)):
+        for axis in range(dimensions, len(x)):
+            moved[row, axis] = kept * points[row, axis]
         for axis in range(dimensions):
             total = motion[axis, dimensions]
             for inner in range(dimensions):
@@ -118,13 +122,20 @@ def _cross_moment(left: Array, left_mean: Array, right: Array, right_mean: Array
             weighted[axis, point] = weights[point] * (left[point, axis] - left_mean[axis])
         for axis in range(len(right_mean)):
             offsets[point, axis] = right[point, axis] - right_mean[axis]
-    return np.dot(weighted, offsets)
+    return product(weighted, offsets)
 
 
 @kernel
 def _moments(points: Array, Wm: Array, Wc: Array, noise: Array) -> tuple[Array, Array]:
-    mean = np.dot(Wm, points)
-    return mean, _cross_moment(points, mean, points, mean, Wc) + noise
+    mean = np.zeros(len(noise))
+    for point in range(len(points)):
+        for axis in range(len(mean)):
+            mean[axis] += Wm[point] * points[point, axis]
+    covariance = _cross_moment(points, mean, points, mean, Wc)
+    for row in range(len(mean)):
+        for column in range(len(mean)):
+            covariance[row, column] += noise[row, column]
+    return mean, covariance
 
 
 @kernel
@@ -133,10 +144,13 @@ def _expect(
 ) -> tuple[Array, Array, Array, float, float]:
     """The mean reading, its covariance (widened if `reading` is an outlier) and inverse, χ² and evidence."""
     axes = len(reading)
-    mean, spread = _moments(expected, Wm, Wc, variance * np.eye(axes))
-    factor, whitened = cholesky(spread), reading - mean
+    mean, spread = _moments(expected, Wm, Wc, np.zeros((axes, axes)))
+    for axis in range(axes):
+        spread[axis, axis] += variance
+    factor, whitened = cholesky(spread), np.zeros(axes)
     surprise = evidence = 0.0
     for axis in range(axes):
+        whitened[axis] = reading[axis] - mean[axis]
         for inner in range(axis):
             whitened[axis] -= factor[axis, inner] * whitened[inner]
         whitened[axis] /= factor[axis, axis]
@@ -178,5 +192,10 @@ def _correct(
 ) -> tuple[Array, Array, float, float]:
     mean, _, inverse, surprise, evidence = _expect(expected, Wm, Wc, reading, variance, tail)
     cross = _cross_moment(points, x, expected, mean, Wc)
-    gain = np.dot(cross, inverse)
-    return x + np.dot(gain, reading - mean), P - np.dot(gain, cross.T), surprise, evidence
+    gain, x, P = product(cross, inverse), x.copy(), P.copy()
+    for row in range(len(x)):
+        for axis in range(len(reading)):
+            x[row] += gain[row, axis] * (reading[axis] - mean[axis])
+            for column in range(len(x)):
+                P[row, column] -= gain[row, axis] * cross[column, axis]
+    return x, P, surprise, evidence
