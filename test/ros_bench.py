@@ -100,7 +100,7 @@ class Bench:
 
     def close(self):
         for process in self.processes:
-            process.kill()
+            process.terminate()  # not kill, which would leave DDS's shared memory behind
         self._stack.close()
         for node in [*self.nodes, self.node]:
             node.destroy_node()

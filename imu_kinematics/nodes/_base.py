@@ -69,7 +69,7 @@ class BaseNode(Node):
 
     def finish(self, failure: InputError | None = None) -> None:
         """End the process, with `failure` as its one line if there is one."""
-        self.finished, self.failure = True, failure
+        self.finished, self.failure = True, failure or self.failure
 
     def output(self, message_type: type, topic: str, latched: bool = False) -> Output:
         self.outputs.append(Output.create(self, message_type, topic, latched))

@@ -48,13 +48,13 @@ def _spin(executable: str) -> None:
 
 def _run(executable: str) -> None:
     _on_signals(lambda: os._exit(0))  # an exception would surface as a traceback inside an import
+    status = 0
     try:
         _spin(executable)
     except (InputError, OSError) as error:
-        sys.exit(f"{executable}: {' '.join(str(error).split())}")
-    finally:
-        for number in _SIGNALS:  # launch sends a second signal, which must not spoil the exit status
-            signal.signal(number, signal.SIG_IGN)
+        print(f"{executable}: {' '.join(str(error).split())}", file=sys.stderr, flush=True)
+        status = 1
+    os._exit(status)  # unloading the numerical libraries in good order would take seconds on a busy machine
 
 
 orientation_node = partial(_run, "orientation_node")

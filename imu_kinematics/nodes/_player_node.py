@@ -70,7 +70,7 @@ class PlayerNode(Publisher):
         try:
             next(self._script)
         except StopIteration:
-            self.finish(self.failure)
+            self.finish()
         except (InputError, OSError) as error:
             self.finish(InputError(str(error)))
 
