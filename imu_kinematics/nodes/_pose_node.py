@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PointStamped, PoseStamped, PoseWithCovarianceStamped
 
-from ..orientation._pose_filter import PoseFilter
+from ..orientation import PoseFilter
 from ..recordings import _cdr
 from ._base import EstimatorNode
 from ._health import Condition
