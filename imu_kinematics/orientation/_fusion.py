@@ -183,11 +183,14 @@ def _weigh_doubts(state: State, gyr: Vector, acc: Vector, dt: float, lost: float
     gyr_clipped, acc_clipped = is_clipped(state.gyr_clipping, gyr), is_clipped(state.acc_clipping, acc)
     if acc_clipped or acc_change * dt > JOLT_SPEED:
         block.velocity_doubt += norm(acc) * dt
-    state.clipped_for = state.clipped_for + dt if gyr_clipped else 0.0
+    if state.clipped_for == 0.0:  # the step into the limit is cut short, so the one before counts too
+        state.entry_slope = max(gyr_change, state.last_gyr_change) / max(dt, 1e-4)
+    state.clipped_for, state.last_gyr_change = state.clipped_for + dt if gyr_clipped else 0.0, gyr_change
     if gyr_change > max(JOLT_RATE_STEP, 0.8 * norm(gyr), 0.8 * norm(get3(state.last_gyr))):
         state.lost_angle = min(state.lost_angle + 0.5 * gyr_change * dt, math.pi)
-    elif gyr_clipped:  # the longer it clips, the further beyond the range it is likely to be
-        excess = norm(gyr) * min(CLIPPED_GROWTH * state.clipped_for, 0.5)
+    elif gyr_clipped:  # the longer it clips and the steeper it began, the further beyond the range it is
+        growth = max(CLIPPED_GROWTH * norm(gyr), state.entry_slope / 3.0)  # a parabola's area is slope T² / 6
+        excess = min(growth * state.clipped_for, 0.5 * norm(gyr))
         state.lost_angle = min(state.lost_angle + excess * dt, math.pi)
     elif state.lost_angle > LINEAR_ANGLE:
         realign(state, state.lost_angle)

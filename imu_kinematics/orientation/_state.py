@@ -48,6 +48,8 @@ class State:
     field_offset: float
     saturated_for: float  # s for which the flag stays up
     clipped_for: float
+    entry_slope: float  # rad/s², with which the gyro ran into its limit
+    last_gyr_change: float
     lost_angle: float  # rad that the present run of clipped samples may have hidden
     gyr_clipping: Clipping
     acc_clipping: Clipping

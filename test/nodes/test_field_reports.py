@@ -184,6 +184,9 @@ def test_clipping_is_reported_and_recovered_from(bench):
     limit = math.radians(2000)
     run.signals["gyr"] = run.signals["gyr"].clip(-limit, limit)
     assert run.play().error < 3
+    errors = angle_between([wxyz(message.orientation) for message in run.heard], run.truth)
+    sigmas = np.sqrt([message.orientation_covariance[0] for message in run.heard])
+    assert (errors < 3 * sigmas)[run.t > 2.1].all()
     assert any(
         "saturat" in name or "clip" in name for name, count in run.node.condition().counts.items() if count
     )
