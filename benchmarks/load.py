@@ -24,8 +24,8 @@ def simulate(folder: Path, arm: SimulatedArm, duration: float) -> Samples:
     """The whisker brushes a pin every four seconds, so that its search runs again and again."""
     rng, whisker = np.random.default_rng(0), Whisker()
     save_calibration(folder / "whisker.yaml", calibrate_whisker(*whisker.calibration_table(rng)))
-    base = np.outer(np.sin(np.pi * np.arange(1000) / 1000) ** 2, [0.0, -0.014, 0.0])
-    field = whisker.against_cylinder(np.array([0.035, 0.0125]) - base[:, :2], 0.0, rng).field
+    base = np.outer(np.sin(np.pi * np.arange(1000) / 1000) ** 2, [0.0, -0.012, 0.0])
+    field = whisker.against_cylinder(np.array([0.022, 0.0025]) - base[:, :2], 0.0, rng).field
     rows = np.arange(round(250 * duration))
     brushing = (rows / 250, {"mag": field[rows % 1000], "base": base[rows % 1000]})
     return merge_streams(arm.streams(duration, rates=400.0) | {"whisker": brushing})

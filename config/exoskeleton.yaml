@@ -25,7 +25,7 @@ arm:
 #     calibration_file: whisker.yaml
 #     mount_position: [0.03, 0.0, 0.0]
 #     mount_quat: [1.0, 0.0, 0.0, 0.0]
-#     base_drift: 0.002
+#     base_drift: 0.001
 #     topics: {whisker/base_pose: arm/wrist_pose}
 
 # The wrist's pose, corrected by a tracker's fixes on fix/pose or fix/point.

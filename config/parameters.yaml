@@ -84,6 +84,8 @@
     stale_after: 0.2
     # How fast the base motion's error grows at the contact, in m/√s. Range: 0 to 1.
     base_drift: 0.0
+    # A touch, as a share of the calibration's RMS deflection. Range: 0.001 to 10.
+    touch_threshold: 0.1
     # Whether contacts are fixed in the world or slide. One of: auto, fixed, sliding.
     contact: "auto"
     # A contact with a larger σ, in metres, is published only with its covariance. Range: 0 to 1000.

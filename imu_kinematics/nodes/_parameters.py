@@ -125,6 +125,9 @@ WHISKER_TRACKER_SETTINGS = {
     "base_drift": Declaration(
         0.0, "How fast the base motion's error grows at the contact, in m/√s.", (0.0, 1.0)
     ),
+    "touch_threshold": Declaration(
+        0.1, "A touch, as a share of the calibration's RMS deflection.", (1e-3, 10.0)
+    ),
     "contact": Declaration(
         "auto", "Whether contacts are fixed in the world or slide.", choices=("auto", "fixed", "sliding")
     ),

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, as_floats
 from .._errors import InputError
-from ..sensors._stamps import FIRST, GAP, LATE, REWOUND, UNUSABLE, classify_stamp
+from ..sensors._stamps import FIRST, GAP, LATE, REPEATED, REWOUND, UNUSABLE, classify_stamp
 from ._base import IDENTITY, BaseMotion, Pose, advance, compose, interpolate
 from ._calibration import WhiskerCalibration
 from ._estimate import ContactEstimate, ContactState, ContactTrack
@@ -19,7 +19,7 @@ from ._model import ContactModel
 from ._touch import TouchDetector
 
 _COUNTS = (
-    *("unusable_fields", "late_fields", "gaps", "rewinds", "dropped_base", "stale_base"),
+    *("unusable_fields", "late_fields", "repeated_stamps", "gaps", "rewinds", "dropped_base", "stale_base"),
     *("touches", "slips", "retares"),
 )
 _LOCATED = (ContactState.SEARCHING, ContactState.TRACKING, ContactState.SLIDING)
@@ -34,7 +34,8 @@ class WhiskerTracker:
     """Finds where a whisker is touched, with no starting guess. Causal: it never waits for base motion.
 
     The whisker must be free at the first reading. `counts` holds the numbers of unusable_fields, late_fields,
-    gaps, rewinds, dropped_base (poses and twists), stale_base (readings), touches, slips and retares.
+    repeated_stamps, gaps, rewinds, dropped_base (poses and twists), stale_base (readings), touches, slips
+    and retares.
 
     plane_z: track in this plane of the base frame (m). Default: a planar calibration's own, else in 3-D.
     mount_position, mount_quat: the base's pose (m; w, x, y, z) in the frame whose motion is given.
@@ -193,12 +194,15 @@ class WhiskerTracker:
         """The time since the reading before, or None if this one is dropped."""
         kind = classify_stamp(self._t, t, max(_MIN_GAP, 5 * self._usual_step))
         limit = _MAX_DEFLECTION * self._model.typical_deflection
+        if not any(reading):  # how drivers say "no reading", unless the free whisker reads about zero
+            limit = self._touch.level
         if kind == UNUSABLE or not math.dist(reading, self._touch.tare) < limit:
             self.counts["unusable_fields"] += 1
             return None
         if kind == LATE:
             self.counts["late_fields"] += 1
             return None
+        self.counts["repeated_stamps"] += kind == REPEATED
         if kind == REWOUND:
             self.counts["rewinds"] += 1
             self._touch.rewind(t)

@@ -53,8 +53,8 @@ def whisker_scene(tmp_path_factory):
     file = Path(tmp_path_factory.mktemp("whisker"), "whisker.yaml")
     save_calibration(file, calibrate_whisker(*whisker.calibration_table(rng)))
     t = np.arange(150) / 50
-    base = np.outer(np.sin(np.pi * t / 3) ** 2, [0.0, -0.014, 0.0])
-    touches = whisker.against_cylinder(np.array([0.035, 0.0125]) - base[:, :2], 0.0, rng)
+    base = np.outer(np.sin(np.pi * t / 3) ** 2, [0.0, -0.012, 0.0])
+    touches = whisker.against_cylinder(np.array([0.022, 0.0025]) - base[:, :2], 0.0, rng)
     assert touches.in_contact[75] and not touches.in_contact[[0, 10, -1]].any()
     return WhiskerScene(str(file), t, base, touches.field, touches.contact)
 

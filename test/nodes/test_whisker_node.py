@@ -10,7 +10,7 @@ from std_msgs.msg import Bool
 from visualization_msgs.msg import MarkerArray
 
 DEEPEST = 75
-PIN = [0.035, 0.0125, 0.0]
+PIN = [0.022, 0.0025, 0.0]
 
 
 def sweep(bench, scene, move, rows=slice(None), namespace="", delay=0.0):
