@@ -12,6 +12,7 @@ import numpy as np
 from .._arrays import Array
 from .._errors import InputError
 from ..recordings import Recording, load_calibration, save_calibration
+from ..report._sensor import sensor_calibration_page
 from ..sensors import (
     AccelCalibration,
     ImuCalibration,
@@ -22,7 +23,7 @@ from ..sensors import (
     calibrate_mag,
 )
 from ..sensors._calibrate_accel import FACES, still_poses
-from ._common import output_option, print_notes, recording_input, with_progress
+from ._common import output_option, print_notes, recording_input, report_option, with_progress, write_report
 
 _MANY_OUTLIERS = 0.15
 _LOOSE_ACCEL = 0.01
@@ -39,7 +40,7 @@ def calibrate() -> None:
 
 
 def _sensor_command(function: Callable[..., Any]) -> click.Command:
-    function = output_option("The IMU calibration to create or add to.")(function)
+    function = output_option("The IMU calibration to create or add to.")(report_option(function))
     function = click.option("--sensor", metavar="NAME", help="Which sensor, if the recording has several.")(
         function
     )
@@ -65,12 +66,16 @@ def _as_faces(ctx: click.Context, option: click.Parameter, text: str | None) -> 
     callback=_as_faces,
     help="For a sensor in a square jig: the axis that points up in each still pose, as in +z,-z,+x,-x,+y,-y.",
 )
-def accel(recording: Recording, sensor: str | None, output: Path, up: list[Array] | None) -> None:
+def accel(
+    recording: Recording, sensor: str | None, output: Path, report: Path | None, up: list[Array] | None
+) -> None:
     """Bias and sensitivity. Rest the sensor on its six faces and in some tilted poses, two seconds each."""
     existing = _existing(output)
     t, signals = _read(recording, sensor, "acc")
     found = calibrate_accel(t, signals["acc"]) if up is None else _accel_in_jig(t, signals["acc"], up)
     save_calibration(output, replace(existing, accel=found))
+    if report:
+        write_report(report, sensor_calibration_page(found, t, signals, recording, sensor), recording.paths)
     _show(
         ("bias", f"{_numbers(found.bias)} m/s²"),
         ("gains", _numbers(found.sensitivity.diagonal())),
@@ -84,12 +89,14 @@ def accel(recording: Recording, sensor: str | None, output: Path, up: list[Array
 
 
 @_sensor_command
-def gyro(recording: Recording, sensor: str | None, output: Path) -> None:
+def gyro(recording: Recording, sensor: str | None, output: Path, report: Path | None) -> None:
     """Bias and noise. Leave the sensor still for a few seconds."""
     existing = _existing(output)
     t, signals = _read(recording, sensor, "gyr")
     found = calibrate_gyro(t, signals["gyr"], acc=signals.get("acc"), mag=signals.get("mag"))
     save_calibration(output, replace(existing, gyro=found))
+    if report:
+        write_report(report, sensor_calibration_page(found, t, signals, recording, sensor), recording.paths)
     _show(
         ("bias", f"{_numbers(found.bias)} rad/s"),
         ("noise", f"{found.noise:.2g} rad/s"),
@@ -98,7 +105,7 @@ def gyro(recording: Recording, sensor: str | None, output: Path) -> None:
 
 
 @_sensor_command
-def mag(recording: Recording, sensor: str | None, output: Path) -> None:
+def mag(recording: Recording, sensor: str | None, output: Path, report: Path | None) -> None:
     """Hard and soft iron. Turn the sensor, as it is mounted, slowly about every axis in one place."""
     existing = _existing(output)
     t, signals = _read(recording, sensor, "mag")
@@ -107,6 +114,8 @@ def mag(recording: Recording, sensor: str | None, output: Path) -> None:
     else:
         found = calibrate_mag(signals["mag"])
     save_calibration(output, replace(existing, mag=found))
+    if report:
+        write_report(report, sensor_calibration_page(found, t, signals, recording, sensor), recording.paths)
     _show(
         ("hard iron", f"{_numbers(1e6 * found.hard_iron)} µT"),
         ("soft iron gains", _numbers(np.linalg.svd(found.soft_iron, compute_uv=False))),

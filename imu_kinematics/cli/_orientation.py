@@ -11,7 +11,7 @@ from .._arrays import Array
 from .._errors import InputError
 from ..recordings import Recording, load_calibration
 from ..sensors import ImuCalibration, Samples
-from ._common import output_option, print_notes, recording_input, track, with_progress
+from ._common import output_option, print_notes, recording_input, report_option, track, with_progress
 
 if TYPE_CHECKING:
     from ..orientation import OrientationEstimates, OrientationFilter
@@ -49,6 +49,7 @@ _ROWS_BETWEEN_CHECKS = 64  # for suspicions, which pass when the fault does
 @click.option("--constant-dt", type=float, metavar="SECONDS", help="Ignore the stamps and use this period.")
 @click.option("--latency", type=float, default=0.0, metavar="SECONDS", help="The sensor's known delay.")
 @output_option("The table to write.")
+@report_option
 def orientation(
     recording: Recording,
     sensor: str | None,
@@ -58,19 +59,26 @@ def orientation(
     constant_dt: float | None,
     latency: float,
     output: Path,
+    report: Path | None,
 ) -> None:
     """Estimate one IMU's orientation in east-north-up, with its uncertainty.
 
     A recording that has quaternions but no gyr and acc is passed through.
     """
     from ..orientation import OrientationFilter, smooth_orientation
+    from ..report._orientation import orientation_page
 
     name = _pick_sensor(recording, sensor)
     if not {"gyr", "acc"} <= set(recording.sensors[name]):
         if calibration or no_mag or smooth or constant_dt is not None or latency:
             raise InputError("the filter's options need gyr and acc, and this sensor has only its own quat")
         track(
-            recording, output, lambda block: _passed_through(block.sensors[name]["quat"]), label="orientation"
+            recording,
+            output,
+            lambda block: _passed_through(block.sensors[name]["quat"]),
+            label="orientation",
+            report=report,
+            page=lambda overview: orientation_page(overview, recording, name),
         )
         print_notes(["there is no gyr and acc, so the device's own orientation was passed through"])
         return
@@ -92,12 +100,19 @@ def orientation(
         whole = readings(Samples.concatenate(list(with_progress(recording, "reading"))))
         run.filter(whole)
         serve = _in_turn(_columns([smooth_orientation(*whole, constant_dt=constant_dt, latency=latency)]))
-    overview = track(recording, output, serve, label="orientation", other_inputs=[calibration])
+    overview = track(
+        recording,
+        output,
+        serve,
+        label="orientation",
+        other_inputs=[calibration],
+        report=report,
+        page=lambda overview: orientation_page(overview, recording, name, problems=run.problems()),
+    )
 
     if not no_mag and not run.saw_field:
         print_notes(["there is no magnetometer reading, so yaw starts at zero and drifts"])
-    print_notes(f"{count} {_PROBLEMS[cause]}" for cause, count in run.estimator.counts.items() if count)
-    print_notes(run.suspicions)
+    print_notes(run.problems())
     print_notes(_shares(overview.known["quat_w"], overview.nonzero))
 
 
@@ -115,6 +130,10 @@ class _Run:
         self.estimator = estimator
         self.saw_field = False
         self.suspicions: dict[str, None] = {}
+
+    def problems(self) -> list[str]:
+        counts = self.estimator.counts.items()
+        return [*(f"{count} {_PROBLEMS[cause]}" for cause, count in counts if count), *self.suspicions]
 
     def filter(self, readings: _Readings) -> list["OrientationEstimates"]:
         t, gyr, acc, mag = readings

@@ -7,7 +7,7 @@ import click
 from .._arrays import Array
 from ..recordings import Recording, load_calibration
 from ..sensors import ImuCalibration, Samples
-from ._common import output_option, print_notes, recording_input, track
+from ._common import output_option, print_notes, recording_input, report_option, track
 
 _PROBLEMS = {
     "unusable": "samples dropped as incomplete or out of range",
@@ -34,14 +34,21 @@ _NO_REST = (
 )
 @click.option("--no-mag", is_flag=True, help="Start at zero yaw instead of pointing y to magnetic north.")
 @output_option("The table to write.")
+@report_option
 def trajectory(
-    recording: Recording, sensor: str | None, calibration: Path | None, no_mag: bool, output: Path
+    recording: Recording,
+    sensor: str | None,
+    calibration: Path | None,
+    no_mag: bool,
+    output: Path,
+    report: Path | None,
 ) -> None:
     """Dead-reckon one IMU's velocity and position from where it starts, z up.
 
     Position drifts within seconds, so begin with a rest and rest often. pos_sigma says how far to trust it.
     """
-    from ..orientation._trajectory import DeadReckoner
+    from ..orientation import DeadReckoner
+    from ..report._trajectory import trajectory_page
 
     name = recording.pick_sensor(sensor, needs=("gyr", "acc"))
     imu = load_calibration(calibration, ImuCalibration) if calibration else ImuCalibration()
@@ -62,7 +69,19 @@ def trajectory(
             "rest": result.rest,
         }
 
-    overview = track(recording, output, step, label="trajectory", other_inputs=[calibration])
-    print_notes(f"{_PROBLEMS[kind]}: {count}" for kind, count in reckoner.counts.items() if count)
+    overview = track(
+        recording,
+        output,
+        step,
+        label="trajectory",
+        other_inputs=[calibration],
+        report=report,
+        page=lambda overview: trajectory_page(overview, recording, name, problems=_problems(reckoner.counts)),
+    )
+    print_notes(_problems(reckoner.counts))
     if not overview.nonzero["rest"]:
         print_notes([_NO_REST])
+
+
+def _problems(counts: dict[str, int]) -> list[str]:
+    return [f"{_PROBLEMS[kind]}: {count}" for kind, count in counts.items() if count]

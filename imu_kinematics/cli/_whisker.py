@@ -11,7 +11,15 @@ from .._arrays import Array
 from .._errors import InputError
 from ..recordings import Recording, load_calibration, read_whisker_calibration_table, save_calibration
 from ..sensors._samples import Samples
-from ._common import check_outputs, output_option, print_notes, recording_input, track
+from ._common import (
+    check_outputs,
+    output_option,
+    print_notes,
+    recording_input,
+    report_option,
+    track,
+    write_report,
+)
 
 if TYPE_CHECKING:
     from ..whisker import ContactTrack, WhiskerCalibration
@@ -33,11 +41,13 @@ def whisker() -> None:
     help="The field model. auto takes the one that predicts held-out positions better.",
 )
 @output_option("The calibration, as YAML.")
-def calibrate_command(table: Path, fit: str, output: Path) -> None:
+@report_option
+def calibrate_command(table: Path, fit: str, output: Path, report: Path | None) -> None:
     """Fit the field model to TABLE: contact_x/y/z in metres and mag_*, with empty contact cells at rest."""
+    from ..report._whisker_model import whisker_calibration_page
     from ..whisker import calibrate_whisker
 
-    check_outputs(output, None, [table])
+    check_outputs(output, report, [table])
     contacts, fields, axes = read_whisker_calibration_table(table)
     try:
         calibration = calibrate_whisker(contacts, fields, axes=axes, model=fit)
@@ -46,6 +56,8 @@ def calibrate_command(table: Path, fit: str, output: Path) -> None:
     unread = int((~np.isfinite(fields)).any(1).sum())
     print_notes([f"{unread} rows without a whole field reading were left out"] if unread else [])
     save_calibration(output, calibration)
+    if report:
+        write_report(report, whisker_calibration_page(calibration, table), [table])
     click.echo(_describe(calibration))
 
 
@@ -75,10 +87,12 @@ def calibrate_command(table: Path, fit: str, output: Path) -> None:
     "--touch-threshold", type=float, metavar="SHARE", help="A touch, as a share of the typical deflection."
 )
 @output_option("The table of contacts, as CSV.")
+@report_option
 def track_command(
-    recording: Recording, model: Path, sensor: str | None, output: Path, **settings: Any
+    recording: Recording, model: Path, sensor: str | None, output: Path, report: Path | None, **settings: Any
 ) -> None:
     """Locate contacts from mag_* and the base's pose, base_x/y/z and optionally base_quat_w/x/y/z."""
+    from ..report._whisker import whisker_page
     from ..whisker import WhiskerCalibration, WhiskerTracker
 
     calibration = load_calibration(model, WhiskerCalibration)
@@ -95,7 +109,17 @@ def track_command(
         states.update(contacts.state.tolist())
         return _columns(contacts)
 
-    track(recording, output, step, label="whisker", other_inputs=[model])
+    track(
+        recording,
+        output,
+        step,
+        label="whisker",
+        other_inputs=[model],
+        report=report,
+        page=lambda overview: whisker_page(
+            overview, recording, name, calibration, problems=_doubts(states, tracker.counts)
+        ),
+    )
     print_notes(_doubts(states, tracker.counts))
     rows = ", ".join(f"{count} {state}" for state, count in states.most_common())
     click.echo(f"touches: {tracker.counts['touches']}; slips: {tracker.counts['slips']}; rows: {rows}")
