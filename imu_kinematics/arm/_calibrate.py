@@ -32,6 +32,7 @@ _CONTRADICTION = 8.0  # of log-likelihood
 _CLEAR_OFFSET = math.radians(20.0)  # from north; soft tissue alone can suggest less
 _FIRM_NORTH = math.radians(12.0)
 _MANY_STROKES = 16
+_STRAIGHT = math.radians(20.0)
 _DECISIVE_COST = 2.0  # per second of motion
 _ALONG_THE_LIMB, _LEAST_LEVER = math.radians(35.0), 0.08
 _HINGE_SPREAD = math.radians(7.0)
@@ -253,10 +254,11 @@ def _exercise(motion: Motion, angles: Array, solution: Solution, side: str | Non
 def _carrying(angles: Array, weights: Array, side: str | None, softness: float) -> tuple[float, float]:
     """The carrying angle with the elbow straight, and on flesh what bending to 90° adds to it."""
     carrying, bend = side_sign(side or "right") * angles[2], np.sin(angles[0])
-    mean, mean_bend = np.average(carrying, weights=weights), np.average(bend, weights=weights)
-    weighted = weights * (bend - mean_bend)
-    gain = softness * (weighted @ carrying) / (weighted @ bend + 1e-9) if side else 0.0
-    return float(mean - gain * mean_bend), float(gain)
+    mean, straight = np.average(carrying, weights=weights), np.abs(angles[0]) < _STRAIGHT
+    if side is None or not straight.any():
+        return float(mean), 0.0
+    base = mean + softness * (np.average(carrying[straight], weights=weights[straight]) - mean)
+    return float(base), float((weights * bend) @ (carrying - base) / (weights @ bend**2))
 
 
 def _spread(fit: AxisFit, angles: Array) -> float:

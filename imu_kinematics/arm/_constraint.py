@@ -27,17 +27,19 @@ LEVER_NOISE_FLOOR = 0.5  # m/s², added to the accelerations that the lever resi
 
 _Y, _Z = (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
 # Seconds for which an error lasts, so that this much evidence counts as one measurement.
-_RIGID_MEMORY, _SOFT_MEMORY, _LEVER_MEMORY, _LIMIT_MEMORY = 1.0, 5.0, 0.5, 0.1
+_RIGID_MEMORY, _SOFT_MEMORY, _LEVER_MEMORY, _LIMIT_MEMORY = 1.0, 8.0, 0.5, 0.1
 _FIRST_LOOK = 0.25  # s over which the first, wholly new measurement is taken
 _WANDER, _WANDER_PER_RATE = math.radians(0.15), math.radians(0.3)  # per √s; the second per rad/s
 _USUAL_SPREAD, _LEAST_ACCELERATION = math.radians(10.0), 0.1
 _DISTURBANCE, _NORTH_FOLLOWING, _NORTH_AGEING = math.radians(10.0), 30.0, math.radians(0.03)  # rad, s, rad/s
+_CORE = 0.6
+_USUAL_PULL, _LOOSENING = 1.0, 0.5  # spreads, and 1/s
 _STILL = 0.05  # rad/s
 _MID_FLEXION, _BEYOND_RANGE, _RANGE_SIGMA = np.radians([70.0, 5.0, 10.0]).tolist()  # from −25° to 165°
 _FLEXION_LIMITS, _PRONATION_LIMIT = (math.radians(-35.0), math.radians(175.0)), math.radians(140.0)
 
 # Misfits are in units of the calibration's own spread, squared.
-_LEAST_SPREAD = math.radians(2.5)
+_LEAST_SPREAD, _LEAST_SOFT_SPREAD = math.radians(2.5), math.radians(12.0)
 _VIOLATED, _SLIPPED, _SEATED, _MISFIT_CAP = 25.0, 5.0, 2.0, 16.0
 _RIGID_SLIP_TIME, _SOFT_SLIP_TIME = 4.0, 20.0
 _KNOCK, _KNOCK_TIME = math.radians(22.0), 0.5
@@ -72,6 +74,7 @@ class Constraint:
     unspent: float  # what is left of the first measurement
     relative_turn: float  # rad/s about the vertical, smoothed
     speed: float
+    pull: float  # the joint's mean residual, in spreads, signed by the turn that would mend it
     upper_turn: float  # recent turns of each sensor about the axis that the joint does not have
     fore_turn: float
     misfit: float
@@ -94,9 +97,11 @@ def observe(
         forget(heading, grid)
         constraint.started, constraint.upper_turn, constraint.fore_turn = tick[T], 0.0, 0.0
         constraint.stretch, constraint.t, constraint.unspent = tick[STRETCH], tick[T] - TICK, 1.0
-        constraint.speed, constraint.relative_turn, constraint.misfit = 1.0, 0.0, 0.0
+        constraint.speed, constraint.relative_turn, constraint.misfit, constraint.pull = 1.0, 0.0, 0.0, 0.0
     elapsed, constraint.t = max(tick[T] - constraint.t, 0.0), tick[T]
-    _let_time_pass(constraint, grid, elapsed, rates, doubt)
+    # Residuals that keep asking for the same turn mean that the heading is being dragged, and north with it.
+    dragged = joint.spread * math.sqrt(max(constraint.pull**2 - _USUAL_PULL**2, 0.0))
+    _let_time_pass(constraint, grid, elapsed, rates, (0.02 * doubt) ** 2 + _LOOSENING * dragged**2 * elapsed)
 
     dt = min(elapsed, 4.0 * TICK)
     q_upper = multiply(get4(tick[UPPER_QUAT:]), get4(joint.q_sensor_upper))
@@ -108,7 +113,7 @@ def observe(
         cost += dt / _LEVER_MEMORY * _lever_cost(heading, joint, tick)
     correct(heading, grid, cost)
     _follow_north(constraint, joint.north + tick[FORE_CORRECTION] - tick[UPPER_CORRECTION], dt)
-    north_sigma = math.hypot(joint.north_sigma, _NORTH_AGEING * constraint.disturbed_for)
+    north_sigma = math.hypot(joint.north_sigma, _NORTH_AGEING * constraint.disturbed_for + 2.0 * dragged)
     conclude(heading, grid, dt, constraint.north, north_sigma)
     if heading.doubt < 0.5:
         q_between = about_vertical(heading.estimate)
@@ -124,6 +129,9 @@ def observe(
 @kernel
 def _follow_north(constraint: Constraint, north: float, dt: float) -> None:
     """A north that swings while the gyroscopes see nothing is a magnet, unless the joint bears it out."""
+    if math.isnan(north + constraint.north):
+        constraint.north = north
+        return
     estimate, change = constraint.heading.estimate, wrap(north - constraint.north)
     borne_out = abs(wrap(estimate - north)) < 0.5 * abs(wrap(estimate - constraint.north))
     if constraint.t - constraint.started < START_UP or borne_out:
@@ -136,7 +144,7 @@ def _follow_north(constraint: Constraint, north: float, dt: float) -> None:
 
 @kernel
 def _let_time_pass(
-    constraint: Constraint, grid: Array, dt: float, rates: tuple[Vector, Vector], doubt: float
+    constraint: Constraint, grid: Array, dt: float, rates: tuple[Vector, Vector], variance: float
 ) -> None:
     upper, fore = rates
     speed = max(norm(upper), norm(fore))
@@ -144,7 +152,7 @@ def _let_time_pass(
     constraint.relative_turn += min(dt / 3.0, 1.0) * (upper[2] - fore[2] - constraint.relative_turn)
     if constraint.speed < _STILL:
         hold_still(constraint.heading, dt, min(abs(constraint.relative_turn), DRIFT_SIGMA))
-    variance = (_WANDER**2 + (_WANDER_PER_RATE * speed) ** 2) * dt + (0.02 * doubt) ** 2
+    variance += (_WANDER**2 + (_WANDER_PER_RATE * speed) ** 2) * dt
     predict(constraint.heading, grid, dt, variance)
 
 
@@ -168,10 +176,17 @@ def _joint_cost(
         squared = (np.arcsin(cosine * (1.0 - 1e-9)) - joint.splay) ** 2
     leverage = math.hypot(first[0], first[1]) * math.hypot(second[0], second[1])
     dt *= _clear_of(leverage, 1.5 * min(joint.spread, _USUAL_SPREAD))
+    memory, peak = _RIGID_MEMORY + joint.softness * (_SOFT_MEMORY - _RIGID_MEMORY), constraint.heading.peak
+    pull = math.copysign(math.sqrt(squared[peak]), squared[peak - 1] - squared[peak]) / joint.spread
+    constraint.pull += dt / memory * (min(max(pull, -4.0), 4.0) - constraint.pull)
     first_look = constraint.unspent * leverage**2 * min(dt / _FIRST_LOOK, 1.0)
     constraint.unspent -= first_look
-    weight = first_look + dt / (_RIGID_MEMORY + joint.softness * (_SOFT_MEMORY - _RIGID_MEMORY))
-    return weight * 5.5 * np.log1p(squared / (10.0 * joint.spread**2))
+    weight = first_look + dt / memory
+    # Mostly the joint fits better than its spread, and now and then, as the shoulder twists, far worse.
+    misfit = squared / joint.spread**2
+    return weight * (
+        2.5 * np.log1p(misfit / (4.0 * _CORE**2)) + np.minimum(np.maximum(misfit - 2.0, 0.0) / 2.0, 5.0)
+    )
 
 
 @kernel
@@ -202,7 +217,7 @@ def _lever_cost(heading: Heading, joint: Joint, tick: Floats) -> Array:
 
 
 @kernel
-def misfit_of(joint: Joint, q_elbow: Quaternion) -> float:
+def _misfit(joint: Joint, q_elbow: Quaternion) -> float:
     """How far the forearm is from any pose that the joint allows, in spreads, squared."""
     flexion, pronation, splay = elbow_angles(q_elbow, 1.0)
     if joint.anatomical and not (
@@ -211,7 +226,8 @@ def misfit_of(joint: Joint, q_elbow: Quaternion) -> float:
         return 2.0 * _VIOLATED
     squared = (splay - joint.splay - joint.splay_gain * math.sin(flexion)) ** 2
     squared += pronation**2 if joint.hinge else 0.0
-    return squared / max(joint.spread, _LEAST_SPREAD) ** 2
+    least = max(_LEAST_SPREAD, joint.softness * _LEAST_SOFT_SPREAD)
+    return squared / max(joint.spread, least) ** 2
 
 
 @kernel
@@ -227,7 +243,7 @@ def _watch_for_knock(constraint: Constraint, upper_rate: float, fore_rate: float
 def _watch_for_slip(
     constraint: Constraint, joint: Joint, q_elbow: Quaternion, dt: float, tilt_rate: float
 ) -> None:
-    misfit = misfit_of(joint, q_elbow)
+    misfit = _misfit(joint, q_elbow)
     constraint.misfit += min(dt / (2.0 * TICK), 1.0) * (min(misfit, 2.0 * _VIOLATED) - constraint.misfit)
     change = min(misfit, _MISFIT_CAP * (1.0 + joint.softness)) - constraint.lasting_misfit
     if change < 0.0 and constraint.slipped:
@@ -239,5 +255,6 @@ def _watch_for_slip(
 
 
 @kernel
-def is_violated(constraint: Constraint) -> bool:
-    return constraint.misfit > _VIOLATED
+def is_violated(constraint: Constraint, joint: Joint, q_elbow: Quaternion) -> bool:
+    """Whether the last ticks were impossible, or this very sample is so by far."""
+    return constraint.misfit > _VIOLATED or _misfit(joint, q_elbow) >= 2.0 * _VIOLATED

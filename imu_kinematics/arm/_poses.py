@@ -48,23 +48,25 @@ def mismatch(hanging: Pose, bent: Pose) -> str:
     return ""
 
 
+def _given_pose(motion: Motion, name: str, t: float) -> Pose:
+    """The pose at `t`, or a moment from it if the arm is only just arriving or leaving."""
+    rows = rows_at(motion, t)
+    if not len(rows):
+        span = f"{motion.t.min():.2f} to {motion.t.max():.2f} s"
+        raise InputError(f"both sensors must have samples at the {name} pose, {t:.2f} s (they span {span})")
+    if np.ptp(rows) >= len(rows):
+        raise InputError(f"the recording passes {t:.2f} s more than once, so the {name} pose is ambiguous")
+    # A hanging forearm may turn about itself: only its direction is used.
+    speed = np.linalg.norm(motion.fore_rate[:, : 2 if name == "hanging" else 3], axis=1)
+    for shift in (0.0, 0.25, -0.25, 0.5, -0.5):
+        rows = rows_at(motion, t + shift)
+        if len(rows) and speed[rows].mean() < (STILL_SPEED if shift else _MOVING_SPEED):
+            return pose_at(motion, t + shift)
+    raise InputError(f"the arm is moving at {t:.2f} s, when it should hold the {name} pose")
+
+
 def given_poses(motion: Motion, hanging: float, bent: float) -> tuple[Pose, Pose]:
-    for name, t in (("hanging", hanging), ("bent", bent)):
-        rows = rows_at(motion, t)
-        if not len(rows):
-            span = f"{motion.t.min():.2f} to {motion.t.max():.2f} s"
-            raise InputError(
-                f"both sensors must have samples at the {name} pose, {t:.2f} s (they span {span})"
-            )
-        if len(np.unique(motion.stretch[rows])) > 1 and np.ptp(rows) >= len(rows):
-            raise InputError(
-                f"the recording passes {t:.2f} s more than once, so the {name} pose is ambiguous"
-            )
-        # A hanging forearm may turn about itself: only its direction is used.
-        rates = motion.fore_rate[rows, : 2 if name == "hanging" else 3]
-        if np.linalg.norm(rates, axis=1).mean() > _MOVING_SPEED:
-            raise InputError(f"the arm is moving at {t:.2f} s, when it should hold the {name} pose")
-    poses = pose_at(motion, hanging), pose_at(motion, bent)
+    poses = _given_pose(motion, "hanging", hanging), _given_pose(motion, "bent", bent)
     if problem := mismatch(*poses):
         raise InputError(f"{problem}: check their times, and which sensor is on which segment")
     return poses

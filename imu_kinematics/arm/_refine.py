@@ -62,5 +62,14 @@ def refine(calibration: ArmCalibration, ticks: Array) -> ArmCalibration:
     change = max(angle(new_upper[:, 1], first), angle(solution.second, second))
     if change > _MAX_CHANGE:
         raise InputError(f"an axis has moved by {math.degrees(change):.0f}°: calibrate again with the poses")
-    kept = ("spread", "pose_times", "north", "facing", "torso_up", "torso_forward")
+    kept = (
+        "carrying",
+        "carrying_gain",
+        "spread",
+        "pose_times",
+        "north",
+        "facing",
+        "torso_up",
+        "torso_forward",
+    )
     return replace(refined, **{name: getattr(calibration, name) for name in kept})

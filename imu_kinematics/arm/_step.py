@@ -137,9 +137,9 @@ def _advance(state: State, grid: Array, ticks: Array, t: float, out: Array) -> i
 @kernel
 def _report(state: State, t: float, out: Array) -> int:
     status = _status(state, t)
-    state.statuses[status] += 1.0
     if status == VALID:
-        _read_out(state, t, out)
+        status = _read_out(state, t, out)
+    state.statuses[status] += 1.0
     return status
 
 
@@ -198,7 +198,7 @@ def _status(state: State, t: float) -> int:
         return SLIPPED
     if not state.heading_known or pairing.restarts != pairing.upper.restarts + pairing.fore.restarts:
         return NO_HEADING
-    return VIOLATED if is_violated(state.constraint) else VALID
+    return VALID
 
 
 @kernel
@@ -248,19 +248,21 @@ def _put_angles(out: Array, start: int, now: Vector, later: Vector) -> None:
 
 
 @kernel
-def _read_out(state: State, t: float, out: Array) -> None:
-    """Fill what this joint defines; the rest of `out` stays NaN."""
+def _read_out(state: State, t: float, out: Array) -> int:
+    """Fill what this joint defines, unless the pose is impossible; the rest of `out` stays NaN."""
     joint, pairing = state.joint, state.pairing
     q_upper, upper_rate = _upper_arm_at(state, t)
     turn = pairing.upper.shown_correction + state.heading
     q_fore, fore_rate = _segment_at(pairing.fore, t, turn, joint.q_sensor_fore)
     now, later = _relative(q_upper, q_fore, subtract(fore_rate, upper_rate))
+    if is_violated(state.constraint, joint, now):
+        return VIOLATED
     _put_angles(out, 3, elbow_angles(now, joint.sign), elbow_angles(later, joint.sign))
     out[HEADING_SIGMA] = state.constraint.heading.sigma
     if joint.hinge:
         out[ANGLES + 4] = out[ANGLES + 5] = out[RATES + 4] = out[RATES + 5] = math.nan
     if not joint.anatomical:
-        return
+        return VALID
     q_torso, torso_rate = _torso_at(state, t)
     now, later = _relative(q_torso, q_upper, subtract(upper_rate, torso_rate))
     _put_angles(out, 0, shoulder_angles(now, joint.sign), shoulder_angles(later, joint.sign))
@@ -270,3 +272,4 @@ def _read_out(state: State, t: float, out: Array) -> None:
     put4(out[Q_UPPER:], q_upper)
     put4(out[Q_FORE:], q_fore)
     put4(out[Q_TORSO:], q_torso)
+    return VALID

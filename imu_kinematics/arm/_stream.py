@@ -41,7 +41,7 @@ _SHOW_CORRECTION_TIME = 10.0  # s in which a heading correction reaches the publ
 _SURE_TILT, _LOST_TILT, _JOLT_TIME = math.radians(15.0), math.radians(50.0), 0.6
 _LEAD_MEMORY, _CREEP_TIME, _DRAG_HOLD = 10.0, 2.0, 1.0  # s
 START_UP = 1.5  # s in which corrections are an orientation filter finding north, and are shown at once
-_SMOOTHING_TIME, _TREND_TIME = 0.15, 1.5  # s: the band in which joint accelerations are compared
+_SMOOTHING_TIME, _TREND_TIME = 0.15, 0.5  # s: the band in which joint accelerations are compared
 
 
 class Stream:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array
 from .._errors import InputError
-from .._kernel import kernel
+from .._kernel import COMPILED, kernel
 from ..geometry._conversions import quat_from_matrix
 from ..orientation._record import allocate, put3, put4
 from ..sensors._samples import Samples
@@ -118,7 +118,7 @@ class ArmTracker:
         uncertainty in radians, 0 if it gives none.
         """
         sample = pack_sample(segment, t, quat, gyr, acc, tilt_sigma)
-        status = step(self._states, self._grid, self._ticks, self._out, *sample)
+        status = _direct_step()(self._states, self._grid, self._ticks, self._out, *sample)
         if status == NO_ESTIMATE:
             return None
         values = tuple(self._out.tolist()) if status == VALID else _UNKNOWN
@@ -207,6 +207,17 @@ class ArmTracker:
         pairing = self._states[0]["pairing"]
         streams = {"upper_arm": pairing["upper"], "forearm": pairing["fore"]}
         return streams | {"torso": pairing["torso"]} if self._has_torso else streams
+
+
+@cache
+def _direct_step() -> Callable[..., int]:
+    """`step` without numba's look at the arguments' types, which takes longer than the step itself."""
+    if not COMPILED:
+        return step
+    sample = pack_sample("torso", 0.0, (1.0, 0.0, 0.0, 0.0), None, None, 0.0)
+    step(allocate(State), np.zeros(CELLS), np.zeros((1, COLUMNS)), np.zeros(OUTPUTS), *sample)
+    dispatcher: Any = step
+    return dispatcher.get_overload(dispatcher.signatures[0])
 
 
 def _quat(matrix: Array) -> Any:
