@@ -37,3 +37,11 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
     except RuntimeError:  # nowhere to write a cache
         return cast(Function, numba.njit(error_model="numpy")(function))
+
+
+def without_dispatch(function: Function, *example: Any) -> Function:
+    """A kernel for arguments of exactly the example's types, which numba then need not look at each call."""
+    if not COMPILED:
+        return function
+    function(*example)
+    return cast(Any, function).get_overload(tuple(map(numba.typeof, example)))

@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays import Array
 from .._kernel import kernel
 from ..geometry._scalar import Quaternion, Vector, conjugate, cross, dot, multiply, norm, rotate, wrap
-from ..orientation._record import Floats, Floats3, Floats4, get3, get4
+from ..sensors._record import Floats, Floats3, Floats4, get3, get4
 from ._heading import DRIFT_SIGMA, Heading, conclude, correct, dot_by_heading, forget, hold_still, predict
 from ._kinematics import elbow_angles
 from ._stream import START_UP, about_vertical

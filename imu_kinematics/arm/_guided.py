@@ -10,7 +10,7 @@ import numpy as np
 from .._arrays import Array
 from .._errors import InputError
 from ..geometry._scalar import Vector, conjugate, dot, multiply, norm, rotate, scale, to_rotvec
-from ..orientation._record import allocate
+from ..sensors._record import allocate
 from ._calibrate import calibrate_ticks
 from ._calibration import ArmCalibration
 from ._kinematics import side_sign

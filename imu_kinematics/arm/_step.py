@@ -19,7 +19,7 @@ from ..geometry._scalar import (
     to_rotvec,
     wrap,
 )
-from ..orientation._record import Floats, Floats4, get4, put3, put4
+from ..sensors._record import Floats, Floats4, get4, put3, put4
 from ._constraint import Constraint, Joint, is_violated, observe
 from ._kinematics import elbow_angles, shoulder_angles
 from ._stream import about_vertical, covers, state_at

@@ -24,8 +24,8 @@ from ..geometry._scalar import (
     to_rotvec,
     wrap,
 )
-from ..orientation._record import Floats, Floats3, Floats4, get3, get4, put3, put4
 from ..sensors._clock import Clock, even_step, scatter
+from ..sensors._record import Floats, Floats3, Floats4, get3, get4, put3, put4
 from ..sensors._stamps import FIRST, GAP, LATE, REPEATED, REWOUND, UNUSABLE, classify_stamp
 
 HISTORY = 256  # samples: half a second at 500 Hz
@@ -39,6 +39,8 @@ _GYRO_DOUBT = 0.02  # rad/s of bias that may be left in the rates
 _SHOW_CORRECTION_TIME = 10.0  # s in which a heading correction reaches the published pose
 # Filters overstate their doubt after a jolt. That is ridden out, with only the joint's constraint as a check.
 _SURE_TILT, _LOST_TILT, _JOLT_TIME = math.radians(15.0), math.radians(50.0), 0.6
+# After a gap the doubt is real, and a filter's corrections make up for the turn that it missed.
+_UNSEEN, _RECOVERY_TIME, _RECOVERED_TILT = 0.2, 0.8, math.radians(3.0)
 _LEAD_MEMORY, _CREEP_TIME, _DRAG_HOLD = 10.0, 2.0, 1.0  # s
 START_UP = 1.5  # s in which corrections are an orientation filter finding north, and are shown at once
 _SMOOTHING_TIME, _TREND_TIME = 0.15, 0.5  # s: the band in which joint accelerations are compared
@@ -56,6 +58,8 @@ class Stream:
     lead_square: float
     level_at: float  # when the source last knew its tilt
     level: bool
+    resumed: float  # after the last gap
+    recovering: bool
     correction: float  # the reported heading minus the steady one
     creep: float  # recent turns about the vertical that are not yet counted as corrections
     dragged_for: float
@@ -89,11 +93,15 @@ def take(stream: Stream, t: float, quat: Quaternion, gyr: Vector, acc: Vector, t
     quat = normalize(quat)
     if not dot(gyr, gyr) < _MAX_RATE * _MAX_RATE:
         gyr = (math.nan, math.nan, math.nan)
+    if order in (GAP, REWOUND) or (stream.kept and t - stream.t > _UNSEEN):
+        stream.recovering, stream.resumed = True, t
+    stream.recovering = stream.recovering and t - stream.resumed < _RECOVERY_TIME
     if order in (FIRST, GAP, REWOUND) or not _continue(stream, t, quat, gyr, acc):
         _restart(stream, t, quat, gyr)
     if not tilt_sigma > _SURE_TILT:  # a source that does not say is believed
         stream.level_at = t
     stream.t, stream.level = t, t - stream.level_at < _JOLT_TIME and not tilt_sigma > _LOST_TILT
+    stream.level = stream.level and not (stream.recovering and tilt_sigma > _RECOVERED_TILT)
     put3(stream.gyr, gyr)
     return True
 
@@ -122,7 +130,7 @@ def _continue(stream: Stream, t: float, reported: Quaternion, gyr: Vector, acc: 
         correction = _heading_correction(stream, q_last, quat, gyr, dt)
         if math.isnan(correction):
             return False
-        if correction != 0.0:
+        if correction != 0.0 and not stream.recovering:
             stream.correction = wrap(stream.correction + correction)
             stream.doubt += abs(correction)
             quat = multiply(about_vertical(-correction), quat)

@@ -10,7 +10,7 @@ from .._arrays import Array, as_floats
 from .._errors import InputError
 from .._kernel import COMPILED, kernel
 from ..geometry._scalar import Quaternion, Vector, multiply
-from ..orientation._record import Floats, allocate, get3, get4
+from ..sensors._record import Floats, allocate, get3, get4
 from ..sensors._samples import Samples
 from ._stream import SETTLING, Stream, about_vertical, covers, state_at, take
 

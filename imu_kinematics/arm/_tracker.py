@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array
 from .._errors import InputError
-from .._kernel import COMPILED, kernel
+from .._kernel import kernel, without_dispatch
 from ..geometry._conversions import quat_from_matrix
-from ..orientation._record import allocate, put3, put4
+from ..sensors._record import allocate, put3, put4
 from ..sensors._samples import Samples
 from . import _step as layout
 from ._calibration import ArmCalibration, frame_from_axes
@@ -211,13 +211,11 @@ class ArmTracker:
 
 @cache
 def _direct_step() -> Callable[..., int]:
-    """`step` without numba's look at the arguments' types, which takes longer than the step itself."""
-    if not COMPILED:
-        return step
+    """Looking at the arguments' types would take longer than the step itself."""
     sample = pack_sample("torso", 0.0, (1.0, 0.0, 0.0, 0.0), None, None, 0.0)
-    step(allocate(State), np.zeros(CELLS), np.zeros((1, COLUMNS)), np.zeros(OUTPUTS), *sample)
-    dispatcher: Any = step
-    return dispatcher.get_overload(dispatcher.signatures[0])
+    return without_dispatch(
+        step, allocate(State), np.zeros(CELLS), np.zeros((1, COLUMNS)), np.zeros(OUTPUTS), *sample
+    )
 
 
 def _quat(matrix: Array) -> Any:

@@ -10,7 +10,16 @@ import click
 from .._errors import InputError
 from ..recordings import Recording, load_calibration, save_calibration
 from ..sensors import ImuCalibration
-from ._common import check_outputs, output_option, print_notes, recording_input, track, with_progress
+from ._common import (
+    check_outputs,
+    output_option,
+    print_notes,
+    recording_input,
+    report_option,
+    track,
+    with_progress,
+    write_report,
+)
 
 if TYPE_CHECKING:
     from ..arm import ArmCalibration, ArmSensors
@@ -77,6 +86,7 @@ def arm() -> None:
 @click.option("--bent", type=float, metavar="T", help="When the elbow is at 90°, forearm forward, thumb up.")
 @_sensor_options
 @output_option("The calibration, as YAML.")
+@report_option
 def calibrate(
     recording: Recording,
     side: str | None,
@@ -86,18 +96,24 @@ def calibrate(
     device_orientation: bool,
     imu_files: dict[str, Path],
     output: Path,
+    report: Path | None,
 ) -> None:
     """Find the joint's axes and how the sensors sit, from two poses and half a minute of motion.
 
     T is on the recording's own t. With --side and no times, the poses are looked for.
     """
     from ..arm import calibrate_arm
+    from ..report._arm import arm_calibration_page
 
-    check_outputs(output, None, imu_files.values())
+    check_outputs(output, report, imu_files.values())
     sensors = _arm_sensors(recording, no_mag, device_orientation, imu_files)
     blocks = map(sensors.orient, with_progress(recording, "reading"))
     calibration = calibrate_arm(blocks, side=side, hanging=hanging, bent=bent, use_mag=sensors.use_mag)
     save_calibration(output, calibration)
+    if report:
+        unused = _arm_sensors(recording, no_mag, device_orientation, imu_files)
+        page = arm_calibration_page(calibration, recording, unused)
+        write_report(report, page, [*recording.paths, *imu_files.values()])
     if side and "torso" in recording.sensors and calibration.torso_up is None:
         print_notes(["the torso sensor has no samples at the poses, so it is left out"])
     click.echo("\n".join(_summary(calibration)))
@@ -122,6 +138,7 @@ def calibrate(
 )
 @_sensor_options
 @output_option("The table of angles and positions, as CSV.")
+@report_option
 def track_arm(
     recording: Recording,
     path: Path,
@@ -131,10 +148,12 @@ def track_arm(
     device_orientation: bool,
     imu_files: dict[str, Path],
     output: Path,
+    report: Path | None,
 ) -> None:
     """Write the elbow's and shoulder's angles and the elbow's and wrist's positions, row by row."""
     from ..arm import ArmCalibration, ArmTracker
     from ..arm._kinematics import DEFAULT_LENGTHS
+    from ..report._arm import arm_page
 
     calibration = load_calibration(path, ArmCalibration)
     sensors = _arm_sensors(recording, no_mag, device_orientation, imu_files)
@@ -157,6 +176,8 @@ def track_arm(
         lambda block: tracker.update_batch(sensors.orient(block)),
         label="tracking",
         other_inputs=[path, *imu_files.values()],
+        report=report,
+        page=lambda overview: arm_page(overview, recording, calibration, reasons=tracker.invalid_reasons),
     )
     print_notes(f"{count} rows are not valid: {reason}" for reason, count in tracker.invalid_reasons.items())
     counts = tracker.counts

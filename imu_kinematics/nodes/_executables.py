@@ -1,5 +1,6 @@
 """Entry points of the node executables: a bad start is one line, and a signal ends them at once."""
 
+import gc
 import os
 import signal
 import sys
@@ -36,6 +37,7 @@ def _spin(executable: str) -> None:
     except RuntimeError as error:
         raise InputError(f"bad ROS arguments: {error}") from None
     node = node_class(executable)()
+    gc.freeze()  # or a full collection would scan the libraries' objects, and hold up samples for 0.1 s
     sys.setswitchinterval(0.001)  # a calibration on its worker thread must not hold up samples
     with destroying([node, *node.members]) as nodes, executing(nodes) as executor:
         _on_signals(node.finish)

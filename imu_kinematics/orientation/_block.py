@@ -15,9 +15,9 @@ from ..geometry._scalar import (
     scale,
     subtract,
 )
+from ..sensors._record import Floats, Floats3, Floats3x3, get3, put3
 from ..sensors._samples import GRAVITY
 from ._kalman import ACC_BIAS, GYR_BIAS, GYR_MATRIX, VELOCITY, Kalman
-from ._record import Floats, Floats3, Floats3x3, get3, put3
 
 Matrix = tuple[Vector, Vector, Vector]
 ZERO = (0.0, 0.0, 0.0)

@@ -4,9 +4,9 @@ import math
 
 from .._kernel import kernel
 from ..geometry._scalar import Vector, cross, norm, scale, subtract
+from ..sensors._record import Floats3, get3, put3
 from ..sensors._samples import GRAVITY
 from ._block import ZERO, Block, accumulate
-from ._record import Floats3, get3, put3
 from ._rest import LARGEST_BIAS
 
 FROZEN_STAMPS, ACC_IN_G, NO_GRAVITY, ACC_TOO_LARGE, GYR_IN_DEGREES, GYR_ZERO, CONTRADICTION = range(1, 8)

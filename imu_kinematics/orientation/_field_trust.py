@@ -9,8 +9,8 @@ import math
 
 from .._kernel import kernel
 from ..geometry._scalar import Vector, norm, subtract
+from ..sensors._record import Floats3, get3, put3
 from ._block import approach
-from ._record import Floats3, get3, put3
 
 # Departures are fractions of the reference's strength.
 STEADY = 0.03

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, as_floats
 from .._errors import InputError
-from .._kernel import COMPILED
+from .._kernel import COMPILED, without_dispatch
 from ..geometry._scalar import Quaternion
+from ..sensors._record import allocate
 from ..sensors._samples import GRAVITY
 from ._faults import SENTENCES
 from ._kalman import GYR_BIAS, UNKNOWN_ANGLE_VARIANCE
-from ._record import allocate
 from ._state import COUNT_NAMES, REWINDS, UNUSABLE_FIELD, State
 from ._step import DROPPED, MAX_GAP, TAKEN, step, step_rows
 
@@ -203,12 +203,8 @@ class OrientationFilter:
 
 @cache
 def _direct_step() -> Callable[..., tuple[int, Quaternion]]:
-    """`step` without numba's look at the arguments' types, which takes longer than the step itself."""
-    if not COMPILED:
-        return step
-    step(allocate(State), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, _NO_FIELD)
-    dispatcher: Any = step
-    return dispatcher.get_overload(dispatcher.signatures[0])
+    """Looking at the arguments' types would take longer than the step itself."""
+    return without_dispatch(step, allocate(State), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, _NO_FIELD)
 
 
 def checked_readings(

@@ -14,6 +14,7 @@ from ..geometry._scalar import (
     scale,
     subtract,
 )
+from ..sensors._record import get3, get4, put3, put4
 from ._block import add_motion, add_readings, clear, corrected_rate, turn
 from ._faults import diagnose, forgive, is_clipped, note_lost_tilt, watch
 from ._hard_iron import clear_fit
@@ -45,7 +46,6 @@ from ._kalman import (
     forget,
     scale_error,
 )
-from ._record import get3, get4, put3, put4
 from ._rest import interrupt, observe_rest
 from ._state import REALIGNMENTS, SATURATED, UNUSABLE_FIELD, State, publish, refresh_world
 

@@ -5,8 +5,8 @@ It finds what is too large for the Kalman filter: an uncalibrated magnetometer, 
 
 from .._kernel import kernel
 from ..geometry._scalar import Vector, add, cross, dot, scale, subtract
+from ..sensors._record import Floats3, Floats3x3, get3, put3
 from ._block import ZERO, Matrix, accumulate, scaled_matrix, times
-from ._record import Floats3, Floats3x3, get3, put3
 
 WINDOW = 4.0  # s of motion
 LEAST_SPREAD = 0.1  # of the rotations: that of swinging ±40° about one axis

@@ -16,6 +16,7 @@ from ..geometry._scalar import (
     subtract,
     wrap,
 )
+from ..sensors._record import Floats3, Floats3x3, get3, put3
 from ._block import ZERO, Block, Matrix, accumulate, approach, as_matrix, scaled_matrix, times
 from ._field_trust import (
     LONGEST_DISSENT,
@@ -48,7 +49,6 @@ from ._kalman import (
     shear,
     widen,
 )
-from ._record import Floats3, Floats3x3, get3, put3
 
 # Spreads (1σ), walks (per √s) and noise (√s) are fractions of the field's strength.
 IRON_SPREAD = 0.05

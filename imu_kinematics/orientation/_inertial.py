@@ -4,6 +4,7 @@ import math
 
 from .._kernel import kernel
 from ..geometry._scalar import Quaternion, Vector, add, dot, from_rotvec, norm, scale
+from ..sensors._record import Floats3, get3, put3
 from ..sensors._samples import GRAVITY
 from ._block import ZERO, Block
 from ._kalman import (
@@ -23,7 +24,6 @@ from ._kalman import (
     shear,
     widen,
 )
-from ._record import Floats3, get3, put3
 from ._rest import LARGEST_BIAS
 
 # What a consumer MEMS unit may be off by, 1σ.

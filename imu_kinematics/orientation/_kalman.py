@@ -7,7 +7,7 @@ a filter of this size cheap.
 from typing import Annotated
 
 from .._kernel import kernel
-from ._record import Floats
+from ..sensors._record import Floats
 
 # Where each state starts. Vectors are in the level frame (z up, heading left to the gyro) or the sensor's.
 TILT = 0  # 2, rad; moved into the attitude quaternion after each correction

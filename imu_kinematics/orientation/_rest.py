@@ -2,10 +2,10 @@
 
 from .._kernel import kernel
 from ..geometry._scalar import Vector, cross, dot, norm, scale, subtract
+from ..sensors._record import Floats3, get3, put3
 from ..sensors._samples import GRAVITY
 from ._block import ZERO, Block, accumulate, approach
 from ._kalman import GYR_BIAS, TILT, Kalman, observe, widen
-from ._record import Floats3, get3, put3
 
 LARGEST_BIAS = 0.175  # rad/s: 5°/s on every axis, and a little more
 GYR_WANDER = 0.015  # rad/s, of a block's mean

@@ -6,12 +6,12 @@ from typing import Annotated
 from .._kernel import kernel
 from ..geometry._scalar import Vector, from_rotvec, multiply, rotate, scale
 from ..sensors._clock import Clock, scatter
+from ..sensors._record import Floats, Floats3, Floats3x3, Floats4, get4, put3, put4
 from ._block import Block
 from ._faults import Clipping, Faults, wobble_variance
 from ._heading import Compass, lasting_variance
 from ._inertial import Inertial
 from ._kalman import ATTITUDE, HEADING, UNKNOWN_ANGLE_VARIANCE, Kalman
-from ._record import Floats, Floats3, Floats3x3, Floats4, get4, put3, put4
 from ._rest import Rest
 
 COUNT_NAMES = (

@@ -7,10 +7,10 @@ from .._kernel import kernel
 from ..geometry._scalar import Quaternion, Vector, dot
 from ..sensors import _stamps
 from ..sensors._clock import even_step
+from ..sensors._record import Floats, get3, get4, put3
 from ._faults import diagnose
 from ._fusion import face_east, fuse, reverse_time, skip_gap, start
 from ._kalman import GYR_BIAS
-from ._record import Floats, get3, get4, put3
 from ._state import GAPS, LATE, REPEATED_STAMP, UNUSABLE, State, refresh_world
 
 MAX_GAP = 0.25  # s

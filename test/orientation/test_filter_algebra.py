@@ -8,8 +8,8 @@ from imu_kinematics.orientation import _kalman
 from imu_kinematics.orientation._block import add_motion, add_readings, corrected_rate, turn
 from imu_kinematics.orientation._inertial import predict
 from imu_kinematics.orientation._kalman import ACC_BIAS, ATTITUDE, GYR_BIAS, HARD_IRON, SIZE, VELOCITY
-from imu_kinematics.orientation._record import allocate
 from imu_kinematics.orientation._state import State
+from imu_kinematics.sensors._record import allocate
 
 
 def fill(target, values):

@@ -7,8 +7,8 @@ from orientation.imu_runs import resting, rms, simulate, turning, waving
 from imu_kinematics._kernel import COMPILED
 from imu_kinematics.geometry import angle_between, quat_conjugate, quat_from_rotvec, quat_rotate
 from imu_kinematics.orientation import OrientationFilter, smooth_orientation
-from imu_kinematics.orientation._record import allocate
 from imu_kinematics.sensors._clock import Clock, even_step
+from imu_kinematics.sensors._record import allocate
 
 ROWS = np.arange(3000)
 STAMPS = {
