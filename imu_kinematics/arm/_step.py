@@ -184,7 +184,7 @@ def _sensors_status(state: State, t: float) -> int:
         return STALE_FOREARM
     if state.has_torso and not covers(torso, t, state.stale_after):
         return STALE_TORSO
-    if not (upper.level and fore.level) or (state.has_torso and not torso.level):
+    if not (upper.trusted and fore.trusted) or (state.has_torso and not torso.trusted):
         return UNLEVEL
     return VALID
 

@@ -57,7 +57,8 @@ class Stream:
     lead_product: float  # sums of the regression in `_lead`
     lead_square: float
     level_at: float  # when the source last knew its tilt
-    level: bool
+    level: bool  # enough to serve as evidence
+    trusted: bool  # enough to be published
     resumed: float  # after the last gap
     recovering: bool
     correction: float  # the reported heading minus the steady one
@@ -101,7 +102,7 @@ def take(stream: Stream, t: float, quat: Quaternion, gyr: Vector, acc: Vector, t
     if not tilt_sigma > _SURE_TILT:  # a source that does not say is believed
         stream.level_at = t
     stream.t, stream.level = t, t - stream.level_at < _JOLT_TIME and not tilt_sigma > _LOST_TILT
-    stream.level = stream.level and not (stream.recovering and tilt_sigma > _RECOVERED_TILT)
+    stream.trusted = stream.level and not (stream.recovering and tilt_sigma > _RECOVERED_TILT)
     put3(stream.gyr, gyr)
     return True
 

@@ -113,7 +113,7 @@ class WhiskerNode(EstimatorNode):
 
     def condition(self) -> Condition:
         counts = dict(self._tracker.counts)
-        values = {
+        values: dict[str, object] = {
             "state": self._state.value if self._state else "",
             **{name: counts.pop(name) for name in _EVENTS},
         }
