@@ -1,11 +1,11 @@
 """A simulated arm and whisker through the real nodes, on loopback. It needs no hardware."""
 
-from imu_kinematics.nodes._demo_rig import write_demo_rig
+from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import IncludeLaunchDescription, OpaqueFunction
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 
 from imu_kinematics.nodes import _launch
-from launch import Action, LaunchContext, LaunchDescription
+from imu_kinematics.nodes._demo_rig import write_demo_rig
 
 
 def start(context: LaunchContext) -> list[Action]:

@@ -4,13 +4,13 @@ import re
 from pathlib import Path
 from typing import Any
 
+from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import ExecuteProcess, OpaqueFunction
 
 from imu_kinematics import InputError
 from imu_kinematics.nodes import _launch
 from imu_kinematics.nodes._drivers import DRIVERS, driver_specs
 from imu_kinematics.nodes._rig import Rig, read_rig
-from launch import Action, LaunchContext, LaunchDescription
 
 SEGMENTS = ("upper_arm", "forearm", "torso")
 

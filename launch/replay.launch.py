@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import ExecuteProcess, OpaqueFunction, Shutdown
 
 from imu_kinematics import InputError
@@ -11,7 +12,6 @@ from imu_kinematics.nodes import _launch
 from imu_kinematics.nodes._rig import Rig, read_rig
 from imu_kinematics.nodes._rig_choices import rig_for_sensors
 from imu_kinematics.recordings import open_recording
-from launch import Action, LaunchContext, LaunchDescription
 
 
 def describe_rig(context: LaunchContext, recording: Path) -> dict[str, Any]:

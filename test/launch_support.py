@@ -1,9 +1,9 @@
+from launch import LaunchDescription
 from launch.actions import IncludeLaunchDescription
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_testing.actions import ReadyToTest
 
 from imu_kinematics.nodes._launch import share
-from launch import LaunchDescription
 
 
 def include(name, **arguments):

@@ -7,6 +7,7 @@ from typing import Any
 
 import yaml
 from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
+from launch import Action, LaunchContext
 from launch.actions import (
     DeclareLaunchArgument,
     RegisterEventHandler,
@@ -16,8 +17,6 @@ from launch.actions import (
 )
 from launch.event_handlers import OnProcessExit
 from launch_ros.actions import Node
-
-from launch import Action, LaunchContext
 
 from .._errors import InputError
 from ._isolation import loopback_environment
