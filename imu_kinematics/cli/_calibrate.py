@@ -12,7 +12,6 @@ import numpy as np
 from .._arrays import Array
 from .._errors import InputError
 from ..recordings import Recording, load_calibration, save_calibration
-from ..report._sensor import sensor_calibration_page
 from ..sensors import (
     AccelCalibration,
     ImuCalibration,
@@ -37,6 +36,20 @@ _NOT_ALIGNED = (
 @click.group()
 def calibrate() -> None:
     """Calibrate an accelerometer, gyroscope or magnetometer. The file's other sections are kept."""
+
+
+def _report(
+    path: Path | None,
+    recording: Recording,
+    sensor: str | None,
+    found: Any,
+    t: Array,
+    signals: dict[str, Array],
+) -> None:
+    if path:
+        from ..report._sensor import sensor_calibration_page
+
+        write_report(path, sensor_calibration_page(found, t, signals, recording, sensor), recording.paths)
 
 
 def _sensor_command(function: Callable[..., Any]) -> click.Command:
@@ -74,8 +87,7 @@ def accel(
     t, signals = _read(recording, sensor, "acc")
     found = calibrate_accel(t, signals["acc"]) if up is None else _accel_in_jig(t, signals["acc"], up)
     save_calibration(output, replace(existing, accel=found))
-    if report:
-        write_report(report, sensor_calibration_page(found, t, signals, recording, sensor), recording.paths)
+    _report(report, recording, sensor, found, t, signals)
     _show(
         ("bias", f"{_numbers(found.bias)} m/s²"),
         ("gains", _numbers(found.sensitivity.diagonal())),
@@ -95,8 +107,7 @@ def gyro(recording: Recording, sensor: str | None, output: Path, report: Path | 
     t, signals = _read(recording, sensor, "gyr")
     found = calibrate_gyro(t, signals["gyr"], acc=signals.get("acc"), mag=signals.get("mag"))
     save_calibration(output, replace(existing, gyro=found))
-    if report:
-        write_report(report, sensor_calibration_page(found, t, signals, recording, sensor), recording.paths)
+    _report(report, recording, sensor, found, t, signals)
     _show(
         ("bias", f"{_numbers(found.bias)} rad/s"),
         ("noise", f"{found.noise:.2g} rad/s"),
@@ -114,8 +125,7 @@ def mag(recording: Recording, sensor: str | None, output: Path, report: Path | N
     else:
         found = calibrate_mag(signals["mag"])
     save_calibration(output, replace(existing, mag=found))
-    if report:
-        write_report(report, sensor_calibration_page(found, t, signals, recording, sensor), recording.paths)
+    _report(report, recording, sensor, found, t, signals)
     _show(
         ("hard iron", f"{_numbers(1e6 * found.hard_iron)} µT"),
         ("soft iron gains", _numbers(np.linalg.svd(found.soft_iron, compute_uv=False))),
