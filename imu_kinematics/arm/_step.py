@@ -45,7 +45,7 @@ REASONS = (
     "a sensor's orientation is still settling",
     "the sensors' relative heading is not known: bend the elbow or raise the arm",
     "the sensors show a pose that the joint cannot take",
-    "a sensor has slipped: fasten it and calibrate again",
+    "a sensor has slipped, or the sensors, their clocks or the calibration are mixed up",
 )
 
 # Where an estimate's parts lie in a row of output.

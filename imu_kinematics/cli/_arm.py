@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from ..arm import ArmCalibration, ArmSensors
 
 _FILE = click.Path(path_type=Path)
+_INWARD_CARRYING = math.radians(-5.0)
 
 
 def _imu_files(ctx: click.Context, option: click.Parameter, pairs: tuple[str, ...]) -> dict[str, Path]:
@@ -116,6 +117,8 @@ def calibrate(
         write_report(report, page, [*recording.paths, *imu_files.values()])
     if side and "torso" in recording.sensors and calibration.torso_up is None:
         print_notes(["the torso sensor has no samples at the poses, so it is left out"])
+    if side and not calibration.hinge and calibration.carrying < _INWARD_CARRYING:
+        print_notes(["the forearm points inwards as few do: check --side, and that acc is positive upwards"])
     click.echo("\n".join(_summary(calibration)))
 
 
@@ -210,5 +213,5 @@ def _summary(calibration: "ArmCalibration") -> list[str]:
         lines.append(f"  carrying angle, straight      {carrying:.1f}° ± {spread:.1f}°")
     if calibration.pose_times:
         lines.append("  hanging and bent pose         at {:.2f} and {:.2f} s".format(*calibration.pose_times))
-    north = f"to {math.degrees(calibration.north[0]):.0f}°" if calibration.north else "no"
+    north = f"to {abs(math.degrees(calibration.north[0])):.0f}°" if calibration.north else "no"
     return [*lines, f"  sensors agree on north        {north}"]

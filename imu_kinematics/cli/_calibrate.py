@@ -126,10 +126,11 @@ def mag(recording: Recording, sensor: str | None, output: Path, report: Path | N
         found = calibrate_mag(signals["mag"])
     save_calibration(output, replace(existing, mag=found))
     _report(report, recording, sensor, found, t, signals)
+    scale, unit = (1e6, "µT") if found.strength < 0.01 else (1.0, "in the table's unit")
     _show(
-        ("hard iron", f"{_numbers(1e6 * found.hard_iron)} µT"),
+        ("hard iron", f"{_numbers(scale * found.hard_iron)} {unit}"),
         ("soft iron gains", _numbers(np.linalg.svd(found.soft_iron, compute_uv=False))),
-        ("strength", f"{1e6 * found.strength:.4g} µT, spread {found.spread:.1%}"),
+        ("strength", f"{scale * found.strength:.4g} {unit}, spread {found.spread:.1%}"),
         ("outliers", f"{found.outliers:.1%}"),
         ("uncertainty", _share(found.uncertainty)),
     )

@@ -11,6 +11,7 @@ from .._arrays import Array
 from .._errors import InputError
 from ..recordings import Recording, load_calibration
 from ..sensors import ImuCalibration, Samples
+from ..sensors._calibration import field_mismatch
 from ._common import output_option, print_notes, recording_input, report_option, track, with_progress
 
 if TYPE_CHECKING:
@@ -85,7 +86,7 @@ def orientation(
 
     imu = load_calibration(calibration, ImuCalibration) if calibration else ImuCalibration()
     use_mag = not no_mag and "mag" in recording.sensors[name]
-    run = _Run(OrientationFilter(constant_dt=constant_dt, latency=latency))
+    run = _Run(OrientationFilter(constant_dt=constant_dt, latency=latency), imu)
 
     def readings(block: Samples) -> _Readings:
         signals = block.sensors[name]
@@ -126,18 +127,26 @@ def _pick_sensor(recording: Recording, sensor: str | None) -> str:
 class _Run:
     """Feeds the filter, and keeps what there is to tell afterwards."""
 
-    def __init__(self, estimator: "OrientationFilter") -> None:
-        self.estimator = estimator
+    def __init__(self, estimator: "OrientationFilter", calibration: ImuCalibration) -> None:
+        self.estimator, self._calibration = estimator, calibration
+        self._mismatch = ""
         self.saw_field = False
         self.suspicions: dict[str, None] = {}
 
     def problems(self) -> list[str]:
         counts = self.estimator.counts.items()
-        return [*(f"{count} {_PROBLEMS[cause]}" for cause, count in counts if count), *self.suspicions]
+        return [
+            *(f"{count} {_PROBLEMS[cause]}" for cause, count in counts if count),
+            *self.suspicions,
+            *filter(None, [self._mismatch]),
+        ]
 
     def filter(self, readings: _Readings) -> list["OrientationEstimates"]:
         t, gyr, acc, mag = readings
-        self.saw_field |= mag is not None and bool((np.isfinite(mag).all(axis=1) & mag.any(axis=1)).any())
+        if mag is not None and len(fields := mag[np.isfinite(mag).all(axis=1) & mag.any(axis=1)]):
+            self.saw_field = True
+            strength = float(np.median(np.hypot.reduce(fields, axis=1)))
+            self._mismatch = self._mismatch or field_mismatch(self._calibration, strength)
         parts = []
         for first in range(0, max(len(t), 1), _ROWS_BETWEEN_CHECKS):
             rows = slice(first, first + _ROWS_BETWEEN_CHECKS)

@@ -50,6 +50,13 @@ def replay_to_bag(
     "--plane-z", type=float, metavar="Z", help="Keep contacts in this plane of the whisker's base frame."
 )
 @click.option(
+    "--whisker-mount",
+    nargs=7,
+    type=float,
+    metavar="X Y Z QW QX QY QZ",
+    help="The base's pose in the frame that carries it, such as the wrist.",
+)
+@click.option(
     "--rig", "rig_file", metavar="RIG.yaml", type=_FILE, help="The nodes to run, instead of one per sensor."
 )
 @output_option("The ROS 2 bag to write, a folder.")
@@ -72,6 +79,9 @@ def replay(
     rig = Rig.from_dict(description)
     files = filter(None, [rig_file, *(spec.parameters.get("calibration_file") for spec in rig.nodes)])
     inputs = [*recording.paths, *files]
+    for arm in rig.of("arm_node"):  # live, it would wait for a guided calibration
+        if not Path(path := arm.parameters.get("calibration_file", "")).is_file():
+            raise InputError(f"the arm's calibration_file {path!r} does not exist; give one with -c")
     check_outputs(output, report, inputs)
     if report:
         from ..report._rig import rig_page

@@ -9,6 +9,7 @@ from ..recordings import Recording, load_calibration
 from ..sensors import ImuCalibration, Samples
 from ._common import output_option, print_notes, recording_input, report_option, track
 
+_LOST = 1.0
 _PROBLEMS = {
     "unusable": "samples dropped as incomplete or out of range",
     "out_of_order": "samples dropped because their time did not advance",
@@ -81,6 +82,8 @@ def trajectory(
     print_notes(_problems(reckoner.counts))
     if not overview.nonzero["rest"]:
         print_notes([_NO_REST])
+    if (overview.columns["pos_sigma"] > _LOST).any():
+        print_notes([f"pos_sigma passes {_LOST:g} m: do not rely on the position; rest more often"])
 
 
 def _problems(counts: dict[str, int]) -> list[str]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import yaml
 
 from ..arm import ArmSensors, calibrate_arm
@@ -26,12 +27,21 @@ def _write_table(path: Path, samples: Samples) -> None:
         TableWriter(stream).write(samples.stamps_ns, sample_columns(samples))
 
 
+def _write_grid(path: Path, scenario: SimulatedRig) -> None:
+    header = "contact_x,contact_y,contact_z,mag_x,mag_y,mag_z"
+    rows = np.hstack([scenario.whisker_contacts, scenario.whisker_fields]).tolist()
+    lines = (",".join("" if np.isnan(cell) else repr(cell) for cell in row) for row in rows)
+    path.write_text("\n".join([header, *lines, ""]), "utf-8")
+
+
 def write_demo_rig(folder: Path) -> Demo:
     scenario = simulate_rig()
     demo = Demo(scenario, folder / "recording.csv", folder / "rig.yaml")
     routine = scenario.arm_calibration
     _write_table(folder / "arm_routine.csv", routine)
     _write_table(demo.recording, scenario.run)
+    _write_table(folder / "whisker_sweep.csv", scenario.whisker_sweep())
+    _write_grid(folder / "whisker_grid.csv", scenario)
     oriented = ArmSensors(routine.sensors).orient(routine)
     arm = calibrate_arm(oriented, side=scenario.side, hanging=scenario.hanging, bent=scenario.bent)
     save_calibration(folder / "arm.yaml", arm)

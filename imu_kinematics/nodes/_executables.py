@@ -48,7 +48,19 @@ def _spin(executable: str) -> None:
         raise node.failure
 
 
+def _usage(executable: str) -> str:
+    from ._parameters import PARAMETERS
+
+    lines = [f"Usage: {executable} --ros-args [-p NAME:=VALUE]... [--params-file FILE] [-r FROM:=TO]...", ""]
+    for name, declaration in PARAMETERS[executable].items():
+        lines.append(f"  {name} [{declaration.default!r}]\n      {declaration.description}")
+    return "\n".join(lines)
+
+
 def _run(executable: str) -> None:
+    if sys.argv[1:2] in (["-h"], ["--help"]):
+        print(_usage(executable))
+        return
     _on_signals(lambda: os._exit(0))  # an exception would surface as a traceback inside an import
     status = 0
     try:

@@ -121,7 +121,7 @@ class Health:
         text = f"{port.topic} is stale" if awaited.seen else f"waiting for {port.topic} ({port.type_name})"
         offered = {info.topic_type for info in self._node.get_publishers_info_by_topic(port.topic)}
         if not offered:
-            text += ", which nobody publishes"
+            text += ", and its publisher is gone" if awaited.seen else ", which nobody publishes"
         elif port.type_name not in offered:
             text += f", which is published as {', '.join(sorted(offered))}"
         return f"{text}: {awaited.consequence}"

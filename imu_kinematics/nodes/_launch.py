@@ -44,6 +44,7 @@ def calibration_arguments() -> list[Action]:
         argument(
             "whisker_calibration", "", "A whisker calibration. A rig without a whisker gets one on the wrist."
         ),
+        argument("whisker_mount", "", "The whisker's pose on the wrist: 'X Y Z QW QX QY QZ', in metres."),
         argument(
             "plane_z", "", "Keep whisker contacts in the plane at this height of the base frame, in metres."
         ),
@@ -57,12 +58,20 @@ def running_arguments(rviz: bool) -> list[Action]:
     ]
 
 
-def number(context: LaunchContext, name: str) -> float | None:
+def numbers(context: LaunchContext, name: str, count: int) -> list[float]:
+    """Empty if the argument is."""
     text = context.launch_configurations[name]
     try:
-        return float(text) if text else None
+        values = [float(word) for word in text.replace(",", " ").split()]
     except ValueError:
-        raise InputError(f"{name}:={text} is not a number") from None
+        values = []
+    if text and len(values) != count:
+        raise InputError(f"{name}:={text} must be {f'{count} numbers' if count > 1 else 'a number'}")
+    return values
+
+
+def number(context: LaunchContext, name: str) -> float | None:
+    return next(iter(numbers(context, name, 1)), None)
 
 
 def is_on(context: LaunchContext, name: str) -> bool:
@@ -90,6 +99,7 @@ def with_calibrations(context: LaunchContext, description: dict[str, Any]) -> No
         description,
         arm_calibration=given["arm_calibration"],
         whisker_calibration=given["whisker_calibration"],
+        whisker_mount=numbers(context, "whisker_mount", 7),
         plane_z=number(context, "plane_z"),
     )
 

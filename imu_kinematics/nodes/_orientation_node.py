@@ -13,6 +13,7 @@ from ..geometry._quaternions import quat_from_rotvec, quat_multiply, quat_rotate
 from ..orientation import OrientationFilter
 from ..recordings import _cdr, load_calibration
 from ..sensors import ImuCalibration
+from ..sensors._calibration import field_mismatch
 from ..sensors._samples import GRAVITY
 from ._base import EstimatorNode
 from ._health import Condition
@@ -44,7 +45,7 @@ class OrientationNode(EstimatorNode):
             **{name: settings[name] for name in ("latency", "gyr_range", "acc_range")},
         )
         self._warm_up()
-        self._unusable = 0
+        self._unusable, self._field_strength = 0, math.nan
         self.reset()
         self._child_frame = settings["child_frame"] or self.own_frame("imu_estimate")
         self._imu_output = self.output(Imu, "imu/data")
@@ -93,9 +94,10 @@ class OrientationNode(EstimatorNode):
         if any(field):  # all zero says "no reading", which a bias must not turn into one
             x, y, z = field
             field = (x - settings["mag_bias_x"], y - settings["mag_bias_y"], z - settings["mag_bias_z"])
-        self._filter.update_field(
-            stamp_ns / 1e9, self._calibration.correct_mag(field) if self._calibration else field
-        )
+        if self._calibration:
+            field = self._calibration.correct_mag(field).tolist()
+            self._field_strength = math.hypot(*field)
+        self._filter.update_field(stamp_ns / 1e9, field)
 
     def _on_imu(self, data: bytes) -> None:
         imu = _cdr.read_imu(data)
@@ -173,6 +175,8 @@ class OrientationNode(EstimatorNode):
             condition.warnings["converging"] = "not converged: see the covariance"
         elif not self._filtering and self._latest_quat:
             condition.values = {"source": "the device's own orientation"}
+        if self._calibration and (mismatch := field_mismatch(self._calibration, self._field_strength)):
+            condition.warnings["strength"] = mismatch
         if abs(estimator.field_offset) > _FIELD_OFFSET_WORTH_TELLING:
             condition.warnings["offset"] = (
                 f"the field's stamps are {estimator.field_offset:+.1f} s from the IMU's"

@@ -8,6 +8,9 @@ from .._errors import InputError
 from ..recordings._topics import is_whisker, namespace_of
 from ._rig import FORMAT, WRIST_POSE
 
+_ON_WRIST = {"whisker/base_pose": WRIST_POSE}
+_WRIST_DRIFT = 0.001
+
 
 def _absolute(path: Path | str) -> str:
     return str(Path(path).expanduser().absolute())
@@ -20,7 +23,9 @@ def rig_for_sensors(sensors: Mapping[str, Collection[str]], *, with_whiskers: bo
     for name, signals in sensors.items():
         if is_whisker(signals):
             if with_whiskers:
-                whiskers[namespace_of(name)[1:] or "whisker"] = {} if "base" in signals else _on_wrist()
+                whiskers[namespace_of(name)[1:] or "whisker"] = (
+                    {} if "base" in signals else {"topics": _ON_WRIST}
+                )
         elif "gyr" in signals and "acc" in signals:
             imus[namespace_of(name)[1:]] = {"use_mag": "mag" in signals}
         elif "quat" in signals:
@@ -32,16 +37,13 @@ def rig_for_sensors(sensors: Mapping[str, Collection[str]], *, with_whiskers: bo
     return {"format": FORMAT, "imus": imus, "whiskers": whiskers}
 
 
-def _on_wrist() -> dict[str, Any]:
-    return {"topics": {"whisker/base_pose": WRIST_POSE}}
-
-
 def apply_choices(
     rig: dict[str, Any],
     *,
     arm_calibration: Path | str | None = None,
     lengths: Sequence[float] | None = None,
     whisker_calibration: Path | str | None = None,
+    whisker_mount: Sequence[float] | None = None,
     plane_z: float | None = None,
 ) -> None:
     """Choices win over the rig file. With a whisker calibration but no whisker, one is put on the wrist."""
@@ -52,18 +54,23 @@ def apply_choices(
             raise InputError("the arm's lengths need an arm calibration")
         rig["arm"] |= {"upper_arm_length": lengths[0], "forearm_length": lengths[1]}
     if whisker_calibration and not rig["whiskers"]:
-        rig["whiskers"] = {"whisker": _on_wrist()}
-    if plane_z is not None and not rig["whiskers"]:
-        raise InputError("the plane's height needs a whisker calibration")
+        rig["whiskers"] = {"whisker": {"topics": _ON_WRIST}}
+    if (plane_z is not None or whisker_mount) and not rig["whiskers"]:
+        raise InputError("a whisker's plane or mounting needs a whisker calibration")
     for name, whisker in rig["whiskers"].items():
         if whisker_calibration:
             whisker["calibration_file"] = _absolute(whisker_calibration)
         if plane_z is not None:
             whisker["plane_z"] = plane_z
-        if whisker.get("topics") == _on_wrist()["topics"] and "arm" not in rig:
-            raise InputError(
-                f"'{name}' needs base motion: base_x/y/z columns, or an arm calibration for the wrist"
-            )
+        if whisker_mount:
+            whisker |= {"mount_position": list(whisker_mount[:3]), "mount_quat": list(whisker_mount[3:])}
+        if whisker.get("topics") is _ON_WRIST:  # put there by us, not by a rig file
+            if "arm" not in rig or not whisker_mount:
+                raise InputError(
+                    f"'{name}' has no base motion of its own: for the wrist to carry it, "
+                    "give an arm calibration and the whisker's mounting, or a rig file"
+                )
+            whisker["base_drift"] = _WRIST_DRIFT
     missing = [segment for segment in ("upper_arm", "forearm") if segment not in rig["imus"]]
     if arm_calibration and missing:
         raise InputError(

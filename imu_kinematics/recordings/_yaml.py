@@ -138,8 +138,18 @@ def load_calibration(path: PathLike, cls: type[_Kind]) -> _Kind:
         raise InputError(f"{path}: {error}") from None
 
 
+def _kind_in(path: PathLike) -> object:
+    try:
+        document = read_yaml(path) if Path(path).is_file() else None
+    except InputError:
+        return None
+    return document.get("kind") if isinstance(document, dict) else None
+
+
 def save_calibration(path: PathLike, calibration: Calibration) -> None:
-    """Write a calibration file atomically. Every number reads back exactly."""
+    """Write a calibration file atomically, but not over another kind. Every number reads back exactly."""
+    if (kind := _kind_in(path)) not in (None, calibration.KIND):
+        raise InputError(f"{path} holds a calibration of kind {kind!r:.40}; choose another name")
     document = {"format": FORMAT, "kind": calibration.KIND, **calibration.to_dict()}
     text = yaml.dump(
         document, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110

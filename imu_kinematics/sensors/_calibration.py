@@ -12,6 +12,7 @@ from .._errors import InputError
 from .._fields import Fields
 
 _MAX_CONDITION = 100.0
+_STRENGTH_LIMIT = 1.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +109,14 @@ class ImuCalibration:
     def from_dict(cls, mapping: object) -> "ImuCalibration":
         document = Fields(mapping, _SECTIONS)
         return cls(**{name: _read_section(document, name) for name in _SECTIONS if name in document})
+
+
+def field_mismatch(calibration: ImuCalibration, strength: float) -> str:
+    """A warning if the corrected field's `strength` is far from what it was when it was calibrated."""
+    ratio = strength / calibration.mag.strength if calibration.mag and calibration.mag.strength else math.nan
+    if not (0.0 < ratio < 1 / _STRENGTH_LIMIT or ratio > _STRENGTH_LIMIT):
+        return ""
+    return f"the field is {ratio:.2g} times as strong as calibrated: another sensor, unit or place?"
 
 
 def _readings(name: str, values: ArrayLike) -> Array:

@@ -70,6 +70,13 @@ class SimulatedRig:
     def lengths(self) -> tuple[float, float]:
         return self.arm.lengths
 
+    def whisker_sweep(self) -> Samples:
+        """The run's whisker alone, with its base's true pose."""
+        readings = self.run[np.isfinite(self.run.sensors["whisker"]["mag"][:, 0])]
+        base, base_quat = _base_pose(self.arm, readings.t)
+        signals = {**readings.sensors["whisker"], "base": base, "base_quat": base_quat}
+        return Samples(readings.stamps_ns, {"": signals})
+
     def truth(self, t: Array) -> RigTruth:
         """At any times `t` (n,) of the run."""
         touches = _touches(self.arm, self.whisker, self.pin, t, np.random.default_rng(0))

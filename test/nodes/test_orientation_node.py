@@ -90,12 +90,15 @@ def test_applies_a_calibration(bench, tmp_path):
     hard_iron, bias = np.array([40e-6, 0, 0]), np.array([0.3, 0.0, 0.0])
     save_calibration(
         tmp_path / "imu.yaml",
-        ImuCalibration(gyro=GyroCalibration(bias), mag=MagCalibration(hard_iron, np.eye(3))),
+        ImuCalibration(gyro=GyroCalibration(bias), mag=MagCalibration(hard_iron, np.eye(3), strength=48e-6)),
     )
-    bench.start("orientation_node", calibration_file=str(tmp_path / "imu.yaml"))
+    node = bench.start("orientation_node", calibration_file=str(tmp_path / "imu.yaml"))
     heard = bench.watch(Imu, "imu/data")
     hold(bench, mag=NORTH + hard_iron, gyr=bias)
     assert angle_between(wxyz(heard[-1].orientation), IDENTITY) < DEGREE
+    assert "as calibrated" not in bench.report(node).message
+    hold(bench, 5, 1.0, mag=1e6 * (NORTH + hard_iron), gyr=bias)
+    assert "times as strong as calibrated" in bench.report(node).message
 
 
 def test_passes_the_devices_orientation_through(bench):

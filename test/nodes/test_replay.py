@@ -204,6 +204,34 @@ def test_the_demo_gives_the_same_errors_with_and_without_ros(cli, tmp_path, monk
     assert without.out == with_nodes.out and "ROS 2 is not available" in without.err
 
 
+def test_a_whisker_on_the_wrist_needs_its_mounting(cli, tmp_path, demo):
+    folder, scenario = demo[0].rig.parent, demo[0].scenario
+    table = write_samples(tmp_path / "start.csv", scenario.run[:400])
+    words = (
+        "replay",
+        table,
+        "-c",
+        folder / "arm.yaml",
+        "-m",
+        folder / "whisker.yaml",
+        "-o",
+        tmp_path / "bag",
+    )
+    assert "the whisker's mounting" in cli(*words).err
+    assert (
+        "/whisker/in_contact"
+        in cli(*words, "--whisker-mount", *scenario.mount_position, *scenario.mount_quat).out
+    )
+
+
+def test_a_rig_whose_arm_is_not_calibrated_is_refused(cli, tmp_path, unsynchronised):
+    (tmp_path / "rig.yaml").write_text(
+        "format: 1\nimus: {upper_arm: , forearm: }\narm: {calibration_file: amr.yaml}\n"
+    )
+    outcome = cli("replay", unsynchronised, "--rig", tmp_path / "rig.yaml", "-o", tmp_path / "bag")
+    assert outcome.status == 1 and "amr.yaml' does not exist" in outcome.err
+
+
 def test_the_demo_keeps_out_of_a_folder_that_is_not_its_own(cli, tmp_path):
     (tmp_path / "arm.yaml").write_text("mine")
     assert cli("demo", "-o", tmp_path).status == 1
