@@ -100,7 +100,9 @@ class Bench:
 
     def close(self):
         for process in self.processes:
-            process.terminate()  # not kill, which would leave DDS's shared memory behind
+            process.send_signal(signal.SIGINT)  # not kill, which would orphan the children of a launch
+        for process in self.processes:
+            process.wait(timeout=60)
         self._stack.close()
         for node in [*self.nodes, self.node]:
             node.destroy_node()

@@ -5,6 +5,7 @@ They read the lower triangle only, and never raise: a pivot that rounding has sp
 
 import math
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
@@ -22,7 +23,7 @@ def _product(left: Array, right: Array) -> Array:
 
 
 # numba takes seconds to compile each use of np.dot, and plain Python is slow in the loops.
-product: Callable[[Array, Array], Array] = kernel(_product) if COMPILED else np.dot
+product = cast(Callable[[Array, Array], Array], kernel(_product) if COMPILED else np.dot)
 
 
 @kernel

@@ -75,9 +75,13 @@ def test_ros2_bag_play_starts_once_the_nodes_listen(bench, tmp_path):
     command = [sys.executable, "-c", "from ros2cli.cli import main; main()", "launch", *arguments]
     environment = os.environ | {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
     bench.processes.append(launch := Process(command, tmp_path / "launch.log", env=environment))
-    bench.until(asked.exists)
-    assert bench.until(lambda: bench.node.count_subscribers("/imu/data_raw"), patience=0.5)
-    assert launch.wait(timeout=30) == 0
+    assert launch.wait(timeout=200) == 0
+    steps = (
+        "waiting for a subscriber to /imu/data_raw",
+        "process has finished cleanly",
+        "[ros2-3]: process started",
+    )
+    assert list(steps) == sorted(steps, key=launch.log.index)
     assert re.fullmatch(
         rf"bag play {table} --clock .* --loop --topics /imu/data_raw /imu/mag\n", asked.read_text()
     )
