@@ -110,10 +110,12 @@ class Feeder:
         self._sent_at.clear()
         start, first_ns = time.perf_counter(), script[0][0]
         for stamp_ns, index, data in script:
-            self._executor.spin_once(timeout_sec=0)
             self.idle(start + (stamp_ns - first_ns) / 1e9 / speed - time.perf_counter())
             name = self._topics[index].name
             if name == self._timed_topic:
+                self._executor.spin_once(
+                    timeout_sec=0
+                )  # answers are taken even when there is no time to idle
                 self._sent_at[stamp_ns] = time.perf_counter()
             self.publishers[index].publish(data)
             self.sent[name] += 1

@@ -17,7 +17,7 @@ from imu_kinematics.simulation._arm import SimulatedArm, free_motion
 from imu_kinematics.simulation._whisker import Whisker
 from imu_kinematics.whisker import calibrate_whisker
 
-SPEEDS, SECONDS_AT_EACH, PART = (2, 4, 8, 12), 8.0, 10.0
+SPEEDS, SECONDS_AT_EACH, PART = (2, 3, 5, 8, 16), 6.0, 10.0
 
 
 def simulate(folder: Path, arm: SimulatedArm, duration: float) -> Samples:
@@ -70,7 +70,7 @@ def main() -> None:
             feeder.await_topics(feeder.sent)
             memory, cpu = [], rig.cpu_seconds()
             for start in np.arange(0.0, duration, PART):
-                feeder.play(between(start, start + PART))
+                feeder.play(between(start, min(start + PART, duration)))
                 memory.append(rig.resident_megabytes())
             share, dropped = (rig.cpu_seconds() - cpu) / duration, ledger.dropped()
             print(
