@@ -4,17 +4,16 @@ import numpy as np
 import pytest
 
 from imu_kinematics.recordings import load_calibration, save_calibration
-from imu_kinematics.recordings._table_writer import TableWriter, sample_columns
+from imu_kinematics.recordings._table_writer import write_samples
 from imu_kinematics.sensors import GyroCalibration, ImuCalibration, MagCalibration
 from imu_kinematics.simulation._arm import SimulatedArm
 
 
 @pytest.fixture(scope="module")
 def routine(tmp_path_factory):
-    path, samples = tmp_path_factory.mktemp("routine") / "routine.csv", SimulatedArm().record(rates=50.0)
-    with path.open("w") as stream:
-        TableWriter(stream).write(samples.stamps_ns, sample_columns(samples))
-    return path
+    return write_samples(
+        tmp_path_factory.mktemp("routine") / "routine.csv", SimulatedArm().record(rates=50.0)
+    )
 
 
 def test_a_calibration_of_another_kind_is_not_overwritten(cli, tmp_path, routine):

@@ -149,14 +149,6 @@ class ArmTracker:
             start = part.stop
         return {**{name: out[:, index] for name, index in _COLUMN_INDEX.items()}, "valid": status == VALID}
 
-    def stale_segments(self, t: float) -> tuple[str, ...]:
-        """The sensors whose latest stamp is more than `stale_after` before `t`, or that have sent nothing."""
-        return tuple(
-            segment
-            for segment, stream in self._streams().items()
-            if not stream["kept"] or t - stream["t"] > self._stale_after
-        )
-
     def prepare_refinement(self) -> Callable[[], ArmCalibration]:
         """Copy the last minute of motion, and return a function of it that any thread may call.
 

@@ -22,7 +22,15 @@ from ..sensors import (
     calibrate_mag,
 )
 from ..sensors._calibrate_accel import FACES, still_poses
-from ._common import output_option, print_notes, recording_input, report_option, with_progress, write_report
+from ._common import (
+    output_option,
+    print_notes,
+    recording_input,
+    report_option,
+    sensor_option,
+    with_progress,
+    write_report,
+)
 
 _MANY_OUTLIERS = 0.15
 _LOOSE_ACCEL = 0.01
@@ -54,9 +62,7 @@ def _report(
 
 def _sensor_command(function: Callable[..., Any]) -> click.Command:
     function = output_option("The IMU calibration to create or add to.")(report_option(function))
-    function = click.option("--sensor", metavar="NAME", help="Which sensor, if the recording has several.")(
-        function
-    )
+    function = sensor_option(function)
     return calibrate.command()(recording_input(function))
 
 

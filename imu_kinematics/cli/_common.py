@@ -82,6 +82,12 @@ def report_option(command: _Command) -> _Command:
     return option(command)
 
 
+sensor_option = click.option("--sensor", metavar="NAME", help="Which sensor, if the recording has several.")
+imu_calibration_option = click.option(
+    "-c", "--calibration", type=_PATH, metavar="IMU.yaml", help="Correct the readings with this file first."
+)
+
+
 def print_notes(notes: Iterable[str]) -> None:
     for note in notes:
         click.echo(f"note: {note}", err=True)

@@ -12,7 +12,16 @@ from .._errors import InputError
 from ..recordings import Recording, load_calibration
 from ..sensors import ImuCalibration, Samples
 from ..sensors._calibration import field_mismatch
-from ._common import output_option, print_notes, recording_input, report_option, track, with_progress
+from ._common import (
+    imu_calibration_option,
+    output_option,
+    print_notes,
+    recording_input,
+    report_option,
+    sensor_option,
+    track,
+    with_progress,
+)
 
 if TYPE_CHECKING:
     from ..orientation import OrientationEstimates, OrientationFilter
@@ -37,14 +46,8 @@ _ROWS_BETWEEN_CHECKS = 64  # for suspicions, which pass when the fault does
 
 @click.command()
 @recording_input
-@click.option("--sensor", metavar="NAME", help="Which sensor, if the recording has several.")
-@click.option(
-    "-c",
-    "--calibration",
-    type=click.Path(path_type=Path),
-    metavar="IMU.yaml",
-    help="Correct the readings with this file first.",
-)
+@sensor_option
+@imu_calibration_option
 @click.option("--no-mag", is_flag=True, help="Ignore the magnetometer: yaw starts at zero and drifts.")
 @click.option("--smooth", is_flag=True, help="Use later samples too. Holds the recording in memory.")
 @click.option("--constant-dt", type=float, metavar="SECONDS", help="Ignore the stamps and use this period.")

@@ -7,7 +7,15 @@ import click
 from .._arrays import Array
 from ..recordings import Recording, load_calibration
 from ..sensors import ImuCalibration, Samples
-from ._common import output_option, print_notes, recording_input, report_option, track
+from ._common import (
+    imu_calibration_option,
+    output_option,
+    print_notes,
+    recording_input,
+    report_option,
+    sensor_option,
+    track,
+)
 
 _LOST = 1.0
 _PROBLEMS = {
@@ -25,14 +33,8 @@ _NO_REST = (
 
 @click.command()
 @recording_input
-@click.option("--sensor", metavar="NAME", help="Which sensor, if the recording has several.")
-@click.option(
-    "-c",
-    "--calibration",
-    type=click.Path(path_type=Path),
-    metavar="IMU.yaml",
-    help="Correct the readings with this file first.",
-)
+@sensor_option
+@imu_calibration_option
 @click.option("--no-mag", is_flag=True, help="Start at zero yaw instead of pointing y to magnetic north.")
 @output_option("The table to write.")
 @report_option

@@ -17,6 +17,7 @@ from ._common import (
     print_notes,
     recording_input,
     report_option,
+    sensor_option,
     track,
     write_report,
 )
@@ -64,7 +65,7 @@ def calibrate_command(table: Path, fit: str, output: Path, report: Path | None) 
 @whisker.command("track")
 @recording_input
 @click.option("-m", "--model", required=True, type=_PATH, metavar="WHISKER.yaml", help="The calibration.")
-@click.option("--sensor", metavar="NAME", help="The whisker, if the recording has several.")
+@sensor_option
 @click.option("--plane-z", type=float, metavar="Z", help="Track in this plane of the base frame (m).")
 @click.option(
     "--contact",

@@ -8,8 +8,7 @@ import yaml
 
 from ..arm import ArmSensors, calibrate_arm
 from ..recordings import save_calibration
-from ..recordings._table_writer import TableWriter, sample_columns
-from ..sensors import Samples
+from ..recordings._table_writer import write_samples
 from ..simulation._rig import SimulatedRig, simulate_rig
 from ..whisker import calibrate_whisker
 from ._rig import FORMAT, WRIST_POSE
@@ -20,11 +19,6 @@ class Demo:
     scenario: SimulatedRig
     recording: Path
     rig: Path
-
-
-def _write_table(path: Path, samples: Samples) -> None:
-    with path.open("w", encoding="utf-8", newline="") as stream:
-        TableWriter(stream).write(samples.stamps_ns, sample_columns(samples))
 
 
 def _write_grid(path: Path, scenario: SimulatedRig) -> None:
@@ -38,9 +32,9 @@ def write_demo_rig(folder: Path) -> Demo:
     scenario = simulate_rig()
     demo = Demo(scenario, folder / "recording.csv", folder / "rig.yaml")
     routine = scenario.arm_calibration
-    _write_table(folder / "arm_routine.csv", routine)
-    _write_table(demo.recording, scenario.run)
-    _write_table(folder / "whisker_sweep.csv", scenario.whisker_sweep())
+    write_samples(folder / "arm_routine.csv", routine)
+    write_samples(demo.recording, scenario.run)
+    write_samples(folder / "whisker_sweep.csv", scenario.whisker_sweep())
     _write_grid(folder / "whisker_grid.csv", scenario)
     oriented = ArmSensors(routine.sensors).orient(routine)
     arm = calibrate_arm(oriented, side=scenario.side, hanging=scenario.hanging, bent=scenario.bent)

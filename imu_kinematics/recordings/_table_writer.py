@@ -1,6 +1,7 @@
 """Writing the table: stamps exact to the nanosecond, floats that read back to the same bits."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TextIO
 
 import numpy as np
@@ -37,6 +38,13 @@ def sample_columns(samples: Samples) -> dict[str, Array]:
         for signal, values in signals.items()
         for index, axis in enumerate(SIGNAL_AXES[signal])
     }
+
+
+def write_samples(path: Path, samples: Samples) -> Path:
+    """A whole table at once, for scratch folders: it is not atomic."""
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        TableWriter(stream).write(samples.stamps_ns, sample_columns(samples))
+    return path
 
 
 def format_stamp(stamp_ns: int) -> str:

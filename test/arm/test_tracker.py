@@ -95,7 +95,6 @@ def test_a_silent_sensor_ends_the_output_in_time(segment, stale_after):
     columns = tracker.update_batch(samples)
     assert 2.0 + stale_after - 1.5 / RATE < samples.t[columns["valid"]].max() <= 2.0 + stale_after
     assert np.isnan(columns["wrist_x"][~columns["valid"]]).all()
-    assert tracker.stale_segments(3.0) == (segment,)
     assert any(segment in reason for reason in tracker.invalid_reasons)
 
 

@@ -17,7 +17,7 @@ from sensor_msgs.msg import Imu
 from imu_kinematics._kernel import COMPILED
 from imu_kinematics.geometry._quaternions import angle_between
 from imu_kinematics.nodes import _isolation
-from imu_kinematics.recordings._table_writer import TableWriter, sample_columns
+from imu_kinematics.recordings._table_writer import write_samples
 from imu_kinematics.sensors import Samples
 from imu_kinematics.simulation._arm import SimulatedArm, free_motion
 
@@ -31,12 +31,6 @@ def write_table(path, t, **sensors):
         },
     )
     return write_samples(path, samples)
-
-
-def write_samples(path, samples):
-    with path.open("w") as stream:
-        TableWriter(stream).write(samples.stamps_ns, sample_columns(samples))
-    return path
 
 
 def published(bag, topic):

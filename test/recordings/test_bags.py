@@ -17,7 +17,7 @@ from rosbags.typesys import Stores, get_typestore
 from imu_kinematics import InputError
 from imu_kinematics.recordings import open_recording
 from imu_kinematics.recordings._bag_writer import BagWriter
-from imu_kinematics.recordings._table_writer import TableWriter, sample_columns
+from imu_kinematics.recordings._table_writer import write_samples
 from imu_kinematics.recordings._topics import FIELD, IMU, POSE, VECTOR
 from imu_kinematics.sensors._samples import Samples
 
@@ -284,8 +284,7 @@ def test_table_to_bag_to_table_changes_no_byte(start, cli, tmp_path, small_block
         "upper_arm": {"gyr": readings(3, 0.5), "acc": readings(3, 0.5), "mag": readings(3, 0.3)},
         "forearm": {"gyr": readings(3), "quat": readings(4, 0.5)},
     }
-    with (tmp_path / "in.csv").open("w") as stream:
-        TableWriter(stream).write(stamps, sample_columns(Samples(stamps, sensors)))
+    write_samples(tmp_path / "in.csv", Samples(stamps, sensors))
     assert cli("convert", tmp_path / "in.csv", "-o", tmp_path / "bag").status == 0
     assert cli("convert", tmp_path / "bag", "-o", tmp_path / "out.csv").status == 0
     assert (tmp_path / "out.csv").read_text() == (tmp_path / "in.csv").read_text()

@@ -5,17 +5,11 @@ import pytest
 
 from imu_kinematics.geometry import quat_from_rotvec
 from imu_kinematics.nodes._executables import ros_is_available
-from imu_kinematics.recordings._table_writer import TableWriter, sample_columns
+from imu_kinematics.recordings._table_writer import write_samples
 from imu_kinematics.sensors._samples import merge_streams
 from imu_kinematics.simulation._arm import SimulatedArm
 from imu_kinematics.simulation._imu import simulate_imu
 from imu_kinematics.simulation._whisker import Whisker
-
-
-def write(path, samples):
-    with path.open("w") as stream:
-        TableWriter(stream).write(samples.stamps_ns, sample_columns(samples))
-    return path
 
 
 @pytest.fixture
@@ -36,7 +30,7 @@ def test_one_imu(page, tmp_path):
         return np.zeros((len(t), 3)), quat_from_rotvec(2.5 * np.sin(turning * [0.5, 0.37, 0.23]))
 
     t = np.arange(3000) / 50
-    table = write(
+    table = write_samples(
         tmp_path / "imu.csv", merge_streams({"": (t, simulate_imu(tumbling, t, np.random.default_rng(0)))})
     )
     assert "heading" in page("orientation", table, output="out.csv")
@@ -46,7 +40,9 @@ def test_one_imu(page, tmp_path):
 
 
 def test_arm(page, tmp_path):
-    table = write(tmp_path / "arm.csv", SimulatedArm().record(rates=25, synchronised=True, signals=("quat",)))
+    table = write_samples(
+        tmp_path / "arm.csv", SimulatedArm().record(rates=25, synchronised=True, signals=("quat",))
+    )
     assert "axis" in page("arm", "calibrate", table, "--side", "right", output="arm.yaml")
     assert 'type="range"' in page("arm", "track", table, "-c", tmp_path / "arm.yaml", output="out.csv")
     if ros_is_available():
@@ -67,7 +63,7 @@ def test_whisker(page, tmp_path):
     t = np.arange(100) / 50
     base = np.outer(t, [0.0, -0.006, 0.0])
     field = whisker.against_cylinder(np.array([0.022, 0.0025]) - base[:, :2], 0.0, rng).field
-    table = write(tmp_path / "sweep.csv", merge_streams({"": (t, {"mag": field, "base": base})}))
+    table = write_samples(tmp_path / "sweep.csv", merge_streams({"": (t, {"mag": field, "base": base})}))
     assert (
         "contour"
         in page("whisker", "track", table, "-m", tmp_path / "whisker.yaml", output="out.csv").lower()
