@@ -1,4 +1,4 @@
-"""The array type, and the check that public functions apply to array arguments."""
+"""The array type, and the checks that public functions apply to their arguments."""
 
 from typing import TypeAlias
 
@@ -20,3 +20,10 @@ def as_floats(name: str, values: ArrayLike, *shape: int | None) -> Array:
         wanted = ", ".join("n" if size is None else str(size) for size in shape)
         raise InputError(f"{name} must have shape ({wanted}), not {array.shape}")
     return array
+
+
+def within(name: str, value: float, low: float, high: float) -> float:
+    """A setting as a float, if it is a number from `low` to `high`."""
+    if not (isinstance(value, int | float | np.number) and low <= value <= high):
+        raise InputError(f"{name} must be between {low:g} and {high:g}, not {value!s:.40}")
+    return float(value)

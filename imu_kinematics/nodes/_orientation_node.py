@@ -9,7 +9,7 @@ from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import Imu, MagneticField
 
 from .._errors import InputError
-from ..geometry._quaternions import quat_from_rotvec, quat_multiply, quat_rotate
+from ..geometry import left_product_matrix, matrix_from_quat, quat_from_rotvec, quat_multiply, quat_rotate
 from ..orientation import OrientationFilter
 from ..recordings import _cdr, load_calibration
 from ..sensors import ImuCalibration
@@ -74,8 +74,8 @@ class OrientationNode(EstimatorNode):
     def _set_world(self, q_world_enu: np.ndarray) -> None:
         self._q_world_enu = q_world_enu
         self._turned = bool(q_world_enu[1:].any())
-        self._r_world_enu = quat_rotate(q_world_enu, np.eye(3)).T
-        self._world_product = quat_multiply(q_world_enu, np.eye(4)).T
+        self._r_world_enu = matrix_from_quat(q_world_enu)
+        self._world_product = left_product_matrix(q_world_enu)
 
     def _zero_heading(self) -> str:
         if self._latest_quat is None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, as_floats
+from .._arrays import Array, as_floats, within
 from .._errors import InputError
 from .._kernel import COMPILED, without_dispatch
 from ..geometry._scalar import Quaternion
@@ -58,10 +58,10 @@ class OrientationFilter:
         gyr_range: float = math.radians(2000.0),
         acc_range: float = 16.0 * GRAVITY,
     ) -> None:
-        self._constant_dt = 0.0 if constant_dt is None else _within("constant_dt", constant_dt, 1e-5, MAX_GAP)
-        self._latency = _within("latency", latency, -MAX_GAP, MAX_GAP)
-        self._gyr_range = _within("gyr_range", gyr_range, 0.1, math.inf)
-        self._acc_range = _within("acc_range", acc_range, 1.1 * GRAVITY, math.inf)
+        self._constant_dt = 0.0 if constant_dt is None else within("constant_dt", constant_dt, 1e-5, MAX_GAP)
+        self._latency = within("latency", latency, -MAX_GAP, MAX_GAP)
+        self._gyr_range = within("gyr_range", gyr_range, 0.1, math.inf)
+        self._acc_range = within("acc_range", acc_range, 1.1 * GRAVITY, math.inf)
         self.reset()
 
     def reset(self) -> None:
@@ -216,9 +216,3 @@ def checked_readings(
     # numba would compile the kernel again for each mixture of writable and read-only arrays.
     t, gyr, acc, field = (np.require(values, requirements="W") for values in readings)
     return t, gyr, acc, field
-
-
-def _within(name: str, value: float, lowest: float, highest: float) -> float:
-    if not (isinstance(value, int | float | np.number) and lowest <= value <= highest):
-        raise InputError(f"{name} must be a number from {lowest:g} to {highest:g}, not {value!r}")
-    return float(value)

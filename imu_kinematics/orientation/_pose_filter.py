@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, as_floats
+from .._arrays import Array, as_floats, within
 from .._errors import InputError
 from ..geometry._scalar import Quaternion, Vector, normalize
 from ..sensors import _stamps
@@ -84,8 +84,7 @@ class PoseFilter:
             ("gate", gate, 0.5, 1.0),
             ("max_speed", max_speed, 0.0, math.inf),
         ):
-            if not low <= value <= high:
-                raise InputError(f"{name} must be between {low:g} and {high:g}, not {value:g}")
+            within(name, value, low, high)
         self._tracker = Tracker(Drift(position_noise, rotation_noise, shared_frame), gate, shared_frame)
         self._default_variances = np.repeat([point_sigma, _DEFAULT_ROTATION_SIGMA], 3) ** 2
         self._max_delay = max_delay

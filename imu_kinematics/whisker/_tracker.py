@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, as_floats
+from .._arrays import Array, as_floats, within
 from .._errors import InputError
 from ..sensors._stamps import FIRST, GAP, LATE, REPEATED, REWOUND, UNUSABLE, classify_stamp
 from ._base import IDENTITY, BaseMotion, Pose, advance, compose, interpolate
@@ -262,8 +262,7 @@ class WhiskerTracker:
 
 def _require_range(low: float, high: float, **settings: float) -> None:
     for name, value in settings.items():
-        if not low <= value <= high:
-            raise InputError(f"{name} must be between {low:g} and {high:g}, not {value:g}")
+        within(name, value, low, high)
 
 
 def _as_numbers(name: str, values: ArrayLike, count: int) -> list[float]:
