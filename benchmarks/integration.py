@@ -3,8 +3,8 @@
 import numpy as np
 
 from imu_kinematics.geometry import angle_between, quat_from_rotvec
-from imu_kinematics.orientation._integration import integrate_rates
-from imu_kinematics.orientation._trajectory import DeadReckoner
+from imu_kinematics.motion._integration import integrate_rates
+from imu_kinematics.motion._trajectory import DeadReckoner
 from imu_kinematics.simulation._imu import PERFECT_IMU, ImuErrors, simulate_imu
 
 PATH = 1.2 * np.array([0.8, 0.48, 0.36])

@@ -11,7 +11,7 @@ from imu_kinematics.geometry import (
     quat_rotate,
     rotvec_from_quat,
 )
-from imu_kinematics.orientation._pose_filter import PoseFilter
+from imu_kinematics.motion._pose_filter import PoseFilter
 
 NOISE, FIX_SIGMA, FIX_ANGLE = 0.02, 0.01, 0.03
 SETTLE = 5.0

@@ -1,10 +1,10 @@
 """One IMU's orientation, by filter, smoother or integration; dead reckoning; and the pose filter."""
 
+from ..motion._integration import integrate_rates
+from ..motion._pose_filter import PoseEstimate, PoseFilter
+from ..motion._trajectory import DeadReckoner, Trajectory
 from ._filter import OrientationEstimates, OrientationFilter
-from ._integration import integrate_rates
-from ._pose_filter import PoseEstimate, PoseFilter
 from ._smoother import smooth_orientation
-from ._trajectory import DeadReckoner, Trajectory
 
 __all__ = [
     "DeadReckoner",

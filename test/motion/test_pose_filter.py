@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose
 
 from imu_kinematics import InputError
 from imu_kinematics import geometry as g
-from imu_kinematics.orientation._pose_belief import Belief, Drift, predict, shifted
-from imu_kinematics.orientation._pose_filter import PoseFilter
-from imu_kinematics.orientation._pose_source import SourcePose
+from imu_kinematics.motion._pose_belief import Belief, Drift, predict, shifted
+from imu_kinematics.motion._pose_filter import PoseFilter
+from imu_kinematics.motion._pose_source import SourcePose
 
 RATE, EVERY = 50, 5
 FIX_SIGMAS = np.repeat([0.01, 0.03], 3)

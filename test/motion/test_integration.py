@@ -3,7 +3,7 @@ import pytest
 
 from imu_kinematics import InputError
 from imu_kinematics.geometry import angle_between, quat_from_rotvec, quat_multiply
-from imu_kinematics.orientation._integration import integrate_rates
+from imu_kinematics.motion._integration import integrate_rates
 
 
 def coning_error(t, method="coning", noise=0.0):

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from imu_kinematics.geometry import angle_between, quat_from_euler, quat_from_rotvec, quat_multiply
-from imu_kinematics.orientation._trajectory import DeadReckoner
+from imu_kinematics.motion._trajectory import DeadReckoner
 from imu_kinematics.recordings import save_calibration
 from imu_kinematics.sensors import GyroCalibration, ImuCalibration
 from imu_kinematics.simulation._imu import PERFECT_IMU, ImuErrors, simulate_imu

@@ -1,0 +1,1 @@
+"""Rate integration, dead reckoning and the pose filter. Their public names are in `orientation`."""
