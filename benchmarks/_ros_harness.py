@@ -15,11 +15,12 @@ from rclpy.executors import Executor
 from sensor_msgs.msg import Imu, MagneticField
 
 from imu_kinematics.arm import ArmSensors, calibrate_arm
+from imu_kinematics.messages import _cdr
+from imu_kinematics.messages._topics import driver_topics
 from imu_kinematics.nodes._executor import executing
 from imu_kinematics.nodes._isolation import loopback_environment, set_environment, unused_domain
-from imu_kinematics.recordings import _cdr, save_calibration
+from imu_kinematics.recordings import save_calibration
 from imu_kinematics.recordings._export import block_messages
-from imu_kinematics.recordings._topics import driver_topics
 from imu_kinematics.sensors import Samples
 from imu_kinematics.simulation._arm import BENT_AT, HANGING_AT, SimulatedArm
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from imu_kinematics.recordings._table_writer import TableWriter, format_stamp, sample_columns
+from imu_kinematics.recordings.tables._table_writer import TableWriter, format_stamp, sample_columns
 from imu_kinematics.simulation._arm import (
     BENT_AT,
     HANGING_AT,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from imu_kinematics.recordings import load_calibration, save_calibration
-from imu_kinematics.recordings._table_writer import write_samples
+from imu_kinematics.recordings.tables._table_writer import write_samples
 from imu_kinematics.sensors import GyroCalibration, ImuCalibration, MagCalibration
 from imu_kinematics.simulation._arm import SimulatedArm
 

@@ -15,7 +15,7 @@ from .._errors import InputError
 from ..recordings import Recording, open_recording
 from ..recordings._atomic import PathLike, atomic_output, check_output
 from ..recordings._overview import Overview
-from ..recordings._table_writer import TableWriter
+from ..recordings.tables._table_writer import TableWriter
 from ..sensors._samples import Samples
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])

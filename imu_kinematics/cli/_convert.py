@@ -7,12 +7,12 @@ import click
 import numpy as np
 
 from .._errors import InputError
+from ..messages._topics import namespace_of, recording_topics
 from ..recordings import Recording
 from ..recordings._atomic import atomic_output
 from ..recordings._export import serialized_messages
 from ..recordings._source import listing
-from ..recordings._table_writer import sample_columns
-from ..recordings._topics import namespace_of, recording_topics
+from ..recordings.tables._table_writer import sample_columns
 from ..sensors._samples import Samples
 from ._common import output_option, print_notes, recording_input, track, with_progress
 
@@ -37,7 +37,7 @@ def convert(recording: Recording, output: Path) -> None:
 
 
 def _write_bag(recording: Recording, output: Path) -> str:
-    from ..recordings._bag_writer import BagWriter
+    from ..recordings.bags._bag_writer import BagWriter
 
     topics = recording_topics(recording.sensors)
     empty_rows = 0

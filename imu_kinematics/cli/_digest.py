@@ -10,11 +10,12 @@ import numpy as np
 from .._arrays import Array
 from ..arm import JOINTS
 from ..geometry._quaternions import quat_rotate
+from ..messages import _cdr
+from ..messages._topics import Topic, driver_topics
 from ..nodes._rig import Rig, own_frame
-from ..recordings import Recording, _cdr
+from ..recordings import Recording
 from ..recordings._export import due_rows
 from ..recordings._overview import Overview
-from ..recordings._topics import Topic, driver_topics
 from ..sensors._samples import Samples
 
 Cells = dict[str, float]

@@ -21,7 +21,7 @@ def replay_to_bag(
     rig: "Rig", recording: Recording, output: Path, digest: "Digest | None" = None
 ) -> dict[str, int]:
     from ..nodes._executables import NO_ROS, ros_is_available
-    from ..recordings._bag_writer import BagWriter
+    from ..recordings.bags._bag_writer import BagWriter
 
     if not ros_is_available():
         raise InputError(NO_ROS)

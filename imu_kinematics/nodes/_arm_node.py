@@ -13,7 +13,8 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from .._errors import InputError
 from ..arm import JOINTS, ArmCalibration, ArmEstimate, ArmTracker
-from ..recordings import _cdr, load_calibration
+from ..messages import _cdr
+from ..recordings import load_calibration
 from . import _markers
 from ._arm_guide import Guide
 from ._base import EstimatorNode

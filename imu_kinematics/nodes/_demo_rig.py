@@ -8,7 +8,7 @@ import yaml
 
 from ..arm import ArmSensors, calibrate_arm
 from ..recordings import save_calibration
-from ..recordings._table_writer import write_samples
+from ..recordings.tables._table_writer import write_samples
 from ..simulation._rig import SimulatedRig, simulate_rig
 from ..whisker import calibrate_whisker
 from ._rig import FORMAT, WRIST_POSE

@@ -10,8 +10,9 @@ from sensor_msgs.msg import Imu, MagneticField
 
 from .._errors import InputError
 from ..geometry import left_product_matrix, matrix_from_quat, quat_from_rotvec, quat_multiply, quat_rotate
+from ..messages import _cdr
 from ..orientation import OrientationFilter
-from ..recordings import _cdr, load_calibration
+from ..recordings import load_calibration
 from ..sensors import ImuCalibration
 from ..sensors._calibration import field_mismatch
 from ..sensors._samples import GRAVITY

@@ -10,9 +10,10 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu, MagneticField
 
 from .._errors import InputError
-from ..recordings import Recording, _cdr, open_recording
+from ..messages import _cdr
+from ..messages._topics import FIELD, IMU, POSE, driver_topics
+from ..recordings import Recording, open_recording
 from ..recordings._export import block_messages
-from ..recordings._topics import FIELD, IMU, POSE, driver_topics
 from ..sensors._samples import Samples
 from ._base import BaseNode
 from ._ports import QUEUE_DEPTH

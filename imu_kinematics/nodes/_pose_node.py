@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PointStamped, PoseStamped, PoseWithCovarianceStamped
 
+from ..messages import _cdr
 from ..orientation import PoseFilter
-from ..recordings import _cdr
 from ._base import EstimatorNode
 from ._health import Condition
 

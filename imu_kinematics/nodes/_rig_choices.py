@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import InputError
-from ..recordings._topics import is_whisker, namespace_of
+from ..messages._topics import is_whisker, namespace_of
 from ._rig import FORMAT, WRIST_POSE
 
 _ON_WRIST = {"whisker/base_pose": WRIST_POSE}

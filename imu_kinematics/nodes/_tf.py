@@ -11,8 +11,8 @@ from rclpy.time import Time
 
 from .._errors import InputError
 from ..geometry._quaternions import quat_multiply, quat_rotate
-from ..recordings import _cdr
-from ..recordings._cdr import Floats
+from ..messages import _cdr
+from ..messages._cdr import Floats
 from ._ports import Output
 
 try:

@@ -10,7 +10,8 @@ from std_msgs.msg import Bool
 from visualization_msgs.msg import MarkerArray
 
 from .._errors import InputError
-from ..recordings import _cdr, load_calibration
+from ..messages import _cdr
+from ..recordings import load_calibration
 from ..sensors._stamps import MAX_LATENESS
 from ..whisker import ContactEstimate, ContactState, WhiskerCalibration, WhiskerTracker
 from . import _tf

@@ -1,8 +1,8 @@
 """Tables, bags and calibration files, in and out."""
 
 from ._recording import Recording, open_recording
-from ._whisker_table import read_whisker_calibration_table
 from ._yaml import load_calibration, save_calibration
+from .tables._whisker_table import read_whisker_calibration_table
 
 __all__ = [
     "Recording",

@@ -7,9 +7,9 @@ import numpy as np
 
 from .._arrays import Array
 from ..geometry._quaternions import angle_between, quat_rotate
+from ..messages._topics import is_whisker
 from ..sensors._samples import GRAVITY, SIGNAL_AXES, Samples
 from ._source import listing
-from ._topics import is_whisker
 from ._units import UNITS
 
 # The widest range of common gyroscopes is 4000 deg/s, so a larger reading is not in rad/s.

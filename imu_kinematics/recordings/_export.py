@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from .._arrays import Array
+from ..messages._cdr import pack_messages
+from ..messages._topics import Topic
 from ..sensors._samples import Samples
-from ._cdr import pack_messages
 from ._source import REWIND_NS
-from ._topics import Topic
 
 
 def due_rows(block: Samples, topic: Topic) -> Array:

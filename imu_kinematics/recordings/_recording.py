@@ -6,14 +6,14 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from .._errors import InputError
+from ..messages._topics import sensor_order
 from ..sensors._samples import SIGNAL_AXES, Samples
 from ._atomic import PathLike
 from ._evidence import doubts, rate_doubts
 from ._merge import merge_blocks
-from ._names import sensor_name
 from ._source import Options, Source, listing
-from ._table import TableSource
-from ._topics import sensor_order
+from .tables._names import sensor_name
+from .tables._table import TableSource
 
 _BAG_MAGIC = (b"#ROSBAG", b"\x89MCAP", b"SQLite format 3", b"\x28\xb5\x2f\xfd")  # the last is Zstandard
 
@@ -229,6 +229,6 @@ def _open_source(path: Path, options: Options) -> Source:
             if not stream.read(16).startswith(_BAG_MAGIC):
                 return TableSource(path, options)
     path.stat()  # raises the usual error for a missing file
-    from ._bag import BagSource
+    from .bags._bag import BagSource
 
     return BagSource(path)

@@ -17,7 +17,7 @@ from sensor_msgs.msg import Imu
 from imu_kinematics._kernel import COMPILED
 from imu_kinematics.geometry._quaternions import angle_between
 from imu_kinematics.nodes import _isolation
-from imu_kinematics.recordings._table_writer import write_samples
+from imu_kinematics.recordings.tables._table_writer import write_samples
 from imu_kinematics.sensors import Samples
 from imu_kinematics.simulation._arm import SimulatedArm, free_motion
 

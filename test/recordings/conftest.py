@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from imu_kinematics.recordings import _bag, _csv, open_recording
+from imu_kinematics.recordings import open_recording
+from imu_kinematics.recordings.bags import _bag
+from imu_kinematics.recordings.tables import _csv
 from imu_kinematics.sensors._samples import Samples
 
 

@@ -12,7 +12,7 @@ from imu_kinematics._kernel import COMPILED
 from imu_kinematics.arm import JOINTS, ArmSensors, calibrate_arm, forward_kinematics
 from imu_kinematics.recordings import open_recording
 from imu_kinematics.recordings._overview import Overview
-from imu_kinematics.recordings._table_writer import write_samples
+from imu_kinematics.recordings.tables._table_writer import write_samples
 from imu_kinematics.report._arm import arm_calibration_page, arm_page, arm_run, judge_arm
 from imu_kinematics.report._figures import new_figure
 from imu_kinematics.report._orientation import judge_orientation, orientation_page, orientation_run

@@ -5,7 +5,7 @@ import pytest
 
 from imu_kinematics.geometry import quat_from_rotvec
 from imu_kinematics.nodes._executables import ros_is_available
-from imu_kinematics.recordings._table_writer import write_samples
+from imu_kinematics.recordings.tables._table_writer import write_samples
 from imu_kinematics.sensors._samples import merge_streams
 from imu_kinematics.simulation._arm import SimulatedArm
 from imu_kinematics.simulation._imu import simulate_imu

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Callable, Collection, Mapping
 
+from ...messages._topics import FIELD, IMU, POSE, VECTOR
+from .._source import listing
 from ._mcap import Channel
-from ._source import listing
-from ._topics import FIELD, IMU, POSE, VECTOR
 
 # Last parts of a topic that name the message, not the sensor.
 _GENERIC = re.compile(

@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import InputError
-from ._atomic import PathLike
+from ..._arrays import Array
+from ..._errors import InputError
+from .._atomic import PathLike
+from .._source import listing
+from .._units import unit_factor
 from ._cells import CellReader
 from ._layout import Column, Layout
-from ._source import listing
-from ._units import unit_factor
 
 
 def read_whisker_calibration_table(path: PathLike) -> tuple[Array, Array, str]:

@@ -16,7 +16,7 @@ from rosbags.interfaces import (
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
-from ._atomic import BAG_MARK, PathLike
+from .._atomic import BAG_MARK, PathLike
 
 # Version 9 holds QoS profiles as a list, which Humble cannot parse. Version 8 holds them as text.
 _METADATA_VERSION: Final = 8

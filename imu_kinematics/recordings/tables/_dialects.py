@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._arrays import Array
+from ..._arrays import Array
 from ._csv import CsvFile
 from ._names import is_lpms_arm, squeeze
 

@@ -15,10 +15,10 @@ from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_typestore
 
 from imu_kinematics import InputError
+from imu_kinematics.messages._topics import FIELD, IMU, POSE, VECTOR
 from imu_kinematics.recordings import open_recording
-from imu_kinematics.recordings._bag_writer import BagWriter
-from imu_kinematics.recordings._table_writer import write_samples
-from imu_kinematics.recordings._topics import FIELD, IMU, POSE, VECTOR
+from imu_kinematics.recordings.bags._bag_writer import BagWriter
+from imu_kinematics.recordings.tables._table_writer import write_samples
 from imu_kinematics.sensors._samples import Samples
 
 ROS2, ROS1 = get_typestore(Stores.ROS2_HUMBLE), get_typestore(Stores.ROS1_NOETIC)

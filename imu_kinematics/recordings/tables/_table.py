@@ -7,18 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import InputError
-from ..sensors._samples import SIGNAL_AXES, Samples
+from ..._arrays import Array
+from ..._errors import InputError
+from ...sensors._samples import SIGNAL_AXES, Samples
+from .._merge import merge_blocks
+from .._source import Options, Source, listing
 from ._cells import CellReader
 from ._clock import Clock
 from ._csv import Cells
 from ._dialects import HeldReadings, dialect_of
 from ._layout import Column, Layout
-from ._merge import merge_blocks
 from ._names import sensor_name
 from ._scales import Scales
-from ._source import Options, Source, listing
 
 MAX_SENSORS = 64
 # Neighbouring rows of two sensors that lie further apart than this are on different clocks.

@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
 
-from .._errors import InputError
-from ._atomic import BAG_MARK
+from ..._errors import InputError
+from .._atomic import BAG_MARK
 from ._compression import ZSTD_MAGIC, decompressing
 from ._mcap import MAGIC, Channel, McapScan, Message
 

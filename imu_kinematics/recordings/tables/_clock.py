@@ -5,15 +5,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import InputError
+from ..._arrays import Array
+from ..._errors import InputError
+from .._source import listing
+from .._units import UNITS, unit_factor
 from ._cells import CellReader, is_date
 from ._csv import Cells
 from ._dialects import Dialect
 from ._layout import Column, Layout
 from ._names import Meaning
-from ._source import listing
-from ._units import UNITS, unit_factor
 
 _DAY_NS = 86400 * 10**9
 _DAY_FIRST = {"dmy": True, "mdy": False}

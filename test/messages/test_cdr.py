@@ -14,8 +14,8 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu, JointState, MagneticField
 from std_msgs.msg import Bool
 
-from imu_kinematics.recordings import _cdr
-from imu_kinematics.recordings._topics import FIELD, Topic
+from imu_kinematics.messages import _cdr
+from imu_kinematics.messages._topics import FIELD, Topic
 
 T, STAMP = 12.5, 12_500_000_000
 FRAMES = ["frame_name_"[:length] for length in range(10)] + ["épaule"]

@@ -4,14 +4,14 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import InputError
-from ..sensors._samples import Samples
+from ..._arrays import Array
+from ..._errors import InputError
+from ...sensors._samples import Samples
+from .._evidence import acceleration_unit, could_be_radians, field_unit, rate_unit, typical_magnitude
+from .._units import UNITS, si_unit, unit_factor
 from ._dialects import Dialect
-from ._evidence import acceleration_unit, could_be_radians, field_unit, rate_unit, typical_magnitude
 from ._layout import Column, Layout
 from ._names import DOUBTFUL
-from ._units import UNITS, si_unit, unit_factor
 
 _LPMS_SIGNS = {"acc": (-1, -1, -1), "quat": (1, -1, -1, -1)}
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
 
-from .._errors import InputError
-from ..sensors._samples import SIGNAL_AXES
+from ..._errors import InputError
+from ...sensors._samples import SIGNAL_AXES
+from .._source import listing
 from ._csv import CsvFile
 from ._names import AXES, OWN, Meaning, meaning_of, sensor_name, squeeze
-from ._source import listing
 
 _MAPPED = -1
 _OWN_NAMES = [f"{signal}_{axis}" for signal, axes in AXES.items() for axis in axes]

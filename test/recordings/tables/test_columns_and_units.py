@@ -3,8 +3,8 @@ import pytest
 
 from imu_kinematics import InputError
 from imu_kinematics.recordings import open_recording, read_whisker_calibration_table
-from imu_kinematics.recordings._names import meaning_of
 from imu_kinematics.recordings._units import unit_factor
+from imu_kinematics.recordings.tables._names import meaning_of
 
 EPOCH_NS = 1_700_000_000_123_456_789
 DEGREE = np.pi / 180

@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from ..sensors._samples import SIGNAL_AXES
-from ._units import find_unit
+from ...sensors._samples import SIGNAL_AXES
+from .._units import find_unit
 
 AXES = {**SIGNAL_AXES, "contact": "xyz"}
 OWN, COMMON, DOUBTFUL = range(3)

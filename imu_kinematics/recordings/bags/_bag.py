@@ -10,17 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import InputError
-from ..sensors._samples import Samples
+from ..._arrays import Array
+from ..._errors import InputError
+from ...messages._cdr import DOUBLES, split_cdr, split_ros1, unpack_signals
+from ...messages._topics import VECTOR
+from ...sensors._samples import Samples
+from .._merge import empty_signals
+from .._source import Source, listing
+from ..tables._cells import MAX_STAMP_NS
 from ._bag_sensors import is_sensor_channel, plan_sensors
-from ._cdr import DOUBLES, split_cdr, split_ros1, unpack_signals
-from ._cells import MAX_STAMP_NS
 from ._mcap import Channel, Message
-from ._merge import empty_signals
-from ._source import Source, listing
 from ._storage import Storage
-from ._topics import VECTOR
 
 _BLOCK_ROWS = 8192
 _OPEN_ROWS = 4096  # how far back a message may join a row that has its stamp

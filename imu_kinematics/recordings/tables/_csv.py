@@ -8,8 +8,8 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._errors import InputError
-from ._text import detect_encoding
+from ..._errors import InputError
+from .._text import detect_encoding
 
 MAX_LINE = 65536
 MAX_COLUMNS = 2000

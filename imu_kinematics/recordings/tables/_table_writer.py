@@ -6,8 +6,8 @@ from typing import TextIO
 
 import numpy as np
 
-from .._arrays import Array
-from ..sensors._samples import SIGNAL_AXES, Samples
+from ..._arrays import Array
+from ...sensors._samples import SIGNAL_AXES, Samples
 
 FORMULA_STARTS = ("=", "+", "-", "@")
 

@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from typing import BinaryIO
 
-from .._errors import InputError
+from ..._errors import InputError
 from ._compression import decompressing
 
 MAGIC = b"\x89MCAP0\r\n"

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._arrays import Array
+from ..._arrays import Array
 from ._csv import Cells, CsvFile
 
 # Differences between stamps must fit into 64 bits too. This is the year 2116.
