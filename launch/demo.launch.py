@@ -4,8 +4,8 @@ from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import IncludeLaunchDescription, OpaqueFunction
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 
-from imu_kinematics.nodes import _launch
-from imu_kinematics.nodes._demo_rig import write_demo_rig
+from imu_kinematics.nodes.launching import _launch
+from imu_kinematics.rig._demo import write_demo_rig
 
 
 def start(context: LaunchContext) -> list[Action]:

@@ -8,9 +8,9 @@ from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import ExecuteProcess, OpaqueFunction
 
 from imu_kinematics import InputError
-from imu_kinematics.nodes import _launch
-from imu_kinematics.nodes._drivers import DRIVERS, driver_specs
-from imu_kinematics.nodes._rig import Rig, read_rig
+from imu_kinematics.nodes.launching import _launch
+from imu_kinematics.rig._description import Rig, read_rig
+from imu_kinematics.rig._drivers import DRIVERS, driver_specs
 
 SEGMENTS = ("upper_arm", "forearm", "torso")
 

@@ -8,10 +8,10 @@ from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import ExecuteProcess, OpaqueFunction, Shutdown
 
 from imu_kinematics import InputError
-from imu_kinematics.nodes import _launch
-from imu_kinematics.nodes._rig import Rig, read_rig
-from imu_kinematics.nodes._rig_choices import rig_for_sensors
+from imu_kinematics.nodes.launching import _launch
 from imu_kinematics.recordings import open_recording
+from imu_kinematics.rig._choices import rig_for_sensors
+from imu_kinematics.rig._description import Rig, read_rig
 
 
 def describe_rig(context: LaunchContext, recording: Path) -> dict[str, Any]:
@@ -31,7 +31,7 @@ def bag_player(recording: Path, rig: Rig, rate: float, loop: bool) -> Action:
     command += ["--topics", *rig.sensor_topics().values()]  # not the results that the bag may also hold
     play = ExecuteProcess(cmd=command, output="screen", on_exit=Shutdown(reason="the bag has ended"))
     return ExecuteProcess(
-        cmd=[sys.executable, "-m", "imu_kinematics.nodes._await", *rig.awaited_topics()],
+        cmd=[sys.executable, "-m", "imu_kinematics.nodes.launching._await", *rig.awaited_topics()],
         name="await_listeners",
         output="screen",
         on_exit=lambda event, context: None if event.returncode or context.is_shutdown else [play],

@@ -3,7 +3,7 @@ from launch.actions import IncludeLaunchDescription
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_testing.actions import ReadyToTest
 
-from imu_kinematics.nodes._launch import share
+from imu_kinematics.nodes.launching._launch import share
 
 
 def include(name, **arguments):

@@ -20,7 +20,7 @@ from std_srvs.srv import Trigger
 
 from imu_kinematics.nodes._build import build_node
 from imu_kinematics.nodes._executor import executing
-from imu_kinematics.nodes._rig import NodeSpec
+from imu_kinematics.rig._description import NodeSpec
 
 PATIENCE = 120.0  # a first start compiles its kernels
 UP = (0.0, 0.0, 9.81)

@@ -10,7 +10,7 @@ from stand_in_driver import ARM
 
 from imu_kinematics._kernel import COMPILED
 from imu_kinematics.cli._main import run
-from imu_kinematics.nodes._demo_rig import write_demo_rig
+from imu_kinematics.rig._demo import write_demo_rig
 from imu_kinematics.simulation._rig import DURATION
 
 RATE = 2.0 if COMPILED else 1.0

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from imu_kinematics._kernel import COMPILED
-from imu_kinematics.nodes._demo_rig import write_demo_rig
+from imu_kinematics.rig._demo import write_demo_rig
 
 
 @pytest.fixture(scope="module")

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from imu_kinematics.cli._demo_results import offline_results, truth_columns
-from imu_kinematics.nodes._demo_rig import write_demo_rig
-from imu_kinematics.nodes._rig import Rig, read_rig
 from imu_kinematics.report._arm import arm_run, joint_panel
 from imu_kinematics.report._arm_figure import arm_points
 from imu_kinematics.report._figures import BLUE, INK, ORANGE, colour_bar, equal_3d, new_figure, style_3d
 from imu_kinematics.report._run import Run
 from imu_kinematics.report._timeline import draw_panel
 from imu_kinematics.report._whisker import draw_contacts, whisker_run
+from imu_kinematics.rig._demo import write_demo_rig
+from imu_kinematics.rig._description import Rig, read_rig
 
 PICTURE = Path(__file__).parents[1] / "docs" / "images" / "demo.png"
 POSES = ((8.7, 0.15), (7.9, 0.3), (7.1, 1.0))  # time and opacity

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from imu_kinematics.nodes._parameters import PARAMETERS, Declaration
+from imu_kinematics.rig._parameters import PARAMETERS, Declaration
 
 TARGET = Path(__file__).parents[1] / "config" / "parameters.yaml"
 INTRODUCTION = """\

@@ -46,10 +46,10 @@ def demo(folder: Path) -> None:
     click.echo(
         "Simulating and calibrating (the first run also compiles, which takes a minute or two)", err=True
     )
-    from ..nodes._demo_rig import write_demo_rig
     from ..nodes._executables import NO_ROS, ros_is_available
-    from ..nodes._rig import Rig, read_rig
     from ..report._rig import rig_page
+    from ..rig._demo import write_demo_rig
+    from ..rig._description import Rig, read_rig
     from ._demo_results import errors_against_truth, offline_results, truth_columns
     from ._digest import Digest
 

@@ -5,11 +5,11 @@ import numpy as np
 from .._arrays import Array
 from ..arm import JOINTS, ArmCalibration, ArmSensors, ArmTracker
 from ..geometry._quaternions import angle_between
-from ..nodes._parameters import WHISKER_TRACKER_SETTINGS
-from ..nodes._rig import Rig
 from ..recordings import load_calibration
 from ..recordings._overview import Overview
 from ..report._page import percent
+from ..rig._description import Rig
+from ..rig._parameters import WHISKER_TRACKER_SETTINGS
 from ..sensors import Samples
 from ..simulation._rig import DURATION, SimulatedRig
 from ..whisker import WhiskerCalibration, WhiskerTracker

@@ -12,10 +12,10 @@ from ..arm import JOINTS
 from ..geometry._quaternions import quat_rotate
 from ..messages import _cdr
 from ..messages._topics import Topic, driver_topics
-from ..nodes._rig import Rig, own_frame
 from ..recordings import Recording
 from ..recordings._export import due_rows
 from ..recordings._overview import Overview
+from ..rig._description import Rig, own_frame
 from ..sensors._samples import Samples
 
 Cells = dict[str, float]

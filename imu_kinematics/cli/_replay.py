@@ -11,7 +11,7 @@ from ..recordings._atomic import atomic_output
 from ._common import check_outputs, output_option, recording_input, report_option, with_progress, write_report
 
 if TYPE_CHECKING:
-    from ..nodes._rig import Rig
+    from ..rig._description import Rig
     from ._digest import Digest
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
@@ -25,7 +25,7 @@ def replay_to_bag(
 
     if not ros_is_available():
         raise InputError(NO_ROS)
-    from ..nodes._replay import replay
+    from ..nodes.replay._replay import replay
 
     def keep(topic: str, msgtype: str, stamp_ns: int, data: bytes) -> None:
         bag.write_serialized(topic, msgtype, stamp_ns, data)
@@ -68,8 +68,8 @@ def replay(
 
     It loses no sample, and runs in a DDS domain of its own that no robot can hear.
     """
-    from ..nodes._rig import Rig, read_rig
-    from ..nodes._rig_choices import apply_choices, rig_for_sensors
+    from ..rig._choices import apply_choices, rig_for_sensors
+    from ..rig._description import Rig, read_rig
 
     if rig_file:
         description = read_rig(rig_file)

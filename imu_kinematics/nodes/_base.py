@@ -10,10 +10,10 @@ from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 from .._errors import InputError
+from ..rig._description import own_frame
+from ..rig._parameters import PARAMETERS, Declaration
 from ._health import CHECK_PERIOD, ERROR, WARN, Awaited, Condition, Health
-from ._parameters import PARAMETERS, Declaration
 from ._ports import Input, Output
-from ._rig import own_frame
 from ._tf import Broadcaster
 
 _FOR_OTHERS = ("use_sim_time", "start_type_description_service", "qos_overrides.", "rig_file")

@@ -8,14 +8,15 @@ from typing import Any
 from rclpy.node import Node
 
 from .._errors import InputError
+from ..rig._description import NodeSpec, resolve
 from ._base import EstimatorNode
-from ._rig import NodeSpec, resolve
 
 
 def node_class(executable: str) -> type:
     """Imported on demand, so that no node waits for another's libraries."""
     kind = executable.removesuffix("_node")
-    return getattr(import_module(f"._{kind}_node", __package__), f"{kind.capitalize()}Node")
+    folder = ".replay" if kind == "player" else ""
+    return getattr(import_module(f"{folder}._{kind}_node", __package__), f"{kind.capitalize()}Node")
 
 
 def node_options(spec: NodeSpec) -> dict[str, Any]:

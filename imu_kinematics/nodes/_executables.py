@@ -49,7 +49,7 @@ def _spin(executable: str) -> None:
 
 
 def _usage(executable: str) -> str:
-    from ._parameters import PARAMETERS
+    from ..rig._parameters import PARAMETERS
 
     lines = [f"Usage: {executable} --ros-args [-p NAME:=VALUE]... [--params-file FILE] [-r FROM:=TO]...", ""]
     for name, declaration in PARAMETERS[executable].items():

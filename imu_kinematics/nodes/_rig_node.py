@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import InputError
+from ..rig._description import Rig, read_rig
 from ._base import BaseNode
 from ._build import build_node
-from ._rig import Rig, read_rig
 
 
 class RigNode(BaseNode):

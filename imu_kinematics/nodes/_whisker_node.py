@@ -12,12 +12,12 @@ from visualization_msgs.msg import MarkerArray
 from .._errors import InputError
 from ..messages import _cdr
 from ..recordings import load_calibration
+from ..rig._parameters import WHISKER_TRACKER_SETTINGS
 from ..sensors._stamps import MAX_LATENESS
 from ..whisker import ContactEstimate, ContactState, WhiskerCalibration, WhiskerTracker
 from . import _tf
 from ._base import EstimatorNode
 from ._health import Condition
-from ._parameters import WHISKER_TRACKER_SETTINGS
 from ._whisker_markers import WhiskerFigure
 
 _IDENTITY = (1.0, 0.0, 0.0, 0.0)

@@ -21,7 +21,7 @@ from rclpy.time import Time
 from ros_bench import Bench, xyz
 from scenarios import Watch
 
-from imu_kinematics.nodes._demo_rig import write_demo_rig
+from imu_kinematics.rig._demo import write_demo_rig
 
 EXECUTABLES = {"openzen_driver": "openzen_node", "lpms_ig1": "lpms_ig1_node"}
 

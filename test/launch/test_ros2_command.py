@@ -13,7 +13,7 @@ pytest.importorskip("ros2launch", reason="the ros2 command comes only with a ROS
 from geometry_msgs.msg import PoseStamped
 from ros_bench import Process
 
-from imu_kinematics.nodes._launch import is_installed, share
+from imu_kinematics.nodes.launching._launch import is_installed, share
 
 
 def ros2(*words):

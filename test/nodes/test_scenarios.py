@@ -13,9 +13,9 @@ import stand_in_driver
 from ros_bench import Process, ros_arguments
 from scenarios import DEMO_FRAMES, RATE, Watch, check_one_parent_each
 
-from imu_kinematics.nodes._drivers import driver_specs
-from imu_kinematics.nodes._rig import Rig, read_rig
 from imu_kinematics.nodes._tf import TFMessage
+from imu_kinematics.rig._description import Rig, read_rig
+from imu_kinematics.rig._drivers import driver_specs
 
 RVIZ = Path(__file__).parents[2] / "config" / "exoskeleton.rviz"
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from .._errors import InputError
 from ..messages._topics import is_whisker, namespace_of
-from ._rig import FORMAT, WRIST_POSE
+from ._description import FORMAT, WRIST_POSE
 
 _ON_WRIST = {"whisker/base_pose": WRIST_POSE}
 _WRIST_DRIFT = 0.001

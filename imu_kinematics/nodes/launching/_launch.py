@@ -18,10 +18,10 @@ from launch.actions import (
 from launch.event_handlers import OnProcessExit
 from launch_ros.actions import Node
 
-from .._errors import InputError
-from ._isolation import loopback_environment
-from ._rig import NodeSpec, Rig
-from ._rig_choices import apply_choices
+from ..._errors import InputError
+from ...rig._choices import apply_choices
+from ...rig._description import NodeSpec, Rig
+from .._isolation import loopback_environment
 
 PACKAGE = "imu_kinematics"
 

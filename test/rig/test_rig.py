@@ -7,9 +7,9 @@ import pytest
 import yaml
 
 from imu_kinematics import InputError
-from imu_kinematics.nodes._drivers import driver_specs
-from imu_kinematics.nodes._parameters import PARAMETERS
-from imu_kinematics.nodes._rig import Rig, read_rig
+from imu_kinematics.rig._description import Rig, read_rig
+from imu_kinematics.rig._drivers import driver_specs
+from imu_kinematics.rig._parameters import PARAMETERS
 
 ROOT = Path(__file__).parents[2]
 

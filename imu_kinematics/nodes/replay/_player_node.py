@@ -9,14 +9,14 @@ from geometry_msgs.msg import PoseStamped
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu, MagneticField
 
-from .._errors import InputError
-from ..messages import _cdr
-from ..messages._topics import FIELD, IMU, POSE, driver_topics
-from ..recordings import Recording, open_recording
-from ..recordings._export import block_messages
-from ..sensors._samples import Samples
-from ._base import BaseNode
-from ._ports import QUEUE_DEPTH
+from ..._errors import InputError
+from ...messages import _cdr
+from ...messages._topics import FIELD, IMU, POSE, driver_topics
+from ...recordings import Recording, open_recording
+from ...recordings._export import block_messages
+from ...sensors._samples import Samples
+from .._base import BaseNode
+from .._ports import QUEUE_DEPTH
 
 _TYPES = {IMU: Imu, FIELD: MagneticField, POSE: PoseStamped}
 _CLOCK_PERIOD_NS = 20_000_000

@@ -17,17 +17,17 @@ from rclpy.executors import Executor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from .._errors import InputError
-from ..recordings import Recording
-from ..sensors._samples import Samples
-from ._base import EstimatorNode
-from ._build import build_node, destroying, node_options
-from ._executor import executing
-from ._health import ERROR
-from ._isolation import loopback_environment, set_environment, unused_domain
+from ..._errors import InputError
+from ...recordings import Recording
+from ...rig._description import Rig
+from ...sensors._samples import Samples
+from .._base import EstimatorNode
+from .._build import build_node, destroying, node_options
+from .._executor import executing
+from .._health import ERROR
+from .._isolation import loopback_environment, set_environment, unused_domain
+from .._ports import Input, Output, type_name
 from ._player_node import Publisher
-from ._ports import Input, Output, type_name
-from ._rig import Rig
 
 Sink = Callable[[str, str, int, bytes], None]  # topic, type, the stamp of the input that caused it, bytes
 _PATIENCE = 30.0

@@ -6,7 +6,7 @@ from re import fullmatch
 from typing import Any
 
 from .._errors import InputError
-from ._rig import NodeSpec, Rig, own_frame
+from ._description import NodeSpec, Rig, own_frame
 
 
 def _openzen_parameters(device: str) -> dict[str, Any]:

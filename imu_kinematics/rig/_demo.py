@@ -11,7 +11,7 @@ from ..recordings import save_calibration
 from ..recordings.tables._table_writer import write_samples
 from ..simulation._rig import SimulatedRig, simulate_rig
 from ..whisker import calibrate_whisker
-from ._rig import FORMAT, WRIST_POSE
+from ._description import FORMAT, WRIST_POSE
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""A rig's description and its nodes' parameters. It needs no ROS."""
