@@ -22,7 +22,7 @@ _CALLEE_FOLDERS = ("geometry", "sensors")
 @cache
 def _fingerprint(folder: str) -> str:
     """A checksum of every kernel that one in `folder` can call."""
-    paths = sorted(path for name in {folder, *_CALLEE_FOLDERS} for path in (_PACKAGE / name).glob("*.py"))
+    paths = sorted(path for name in {folder, *_CALLEE_FOLDERS} for path in (_PACKAGE / name).rglob("*.py"))
     sources = (path.read_bytes() for path in paths)
     return f"{zlib.crc32(b''.join(source for source in sources if b'@kernel' in source)):08x}"
 
@@ -32,7 +32,7 @@ def kernel(function: Function) -> Function:
     if not COMPILED:
         return function
     # numba's cache misses changes to callees in other files, but is keyed by the qualified name.
-    function.__qualname__ += "_" + _fingerprint(Path(function.__code__.co_filename).parent.name)
+    function.__qualname__ += "_" + _fingerprint(function.__module__.split(".")[1])
     try:
         return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
     except RuntimeError:  # nowhere to write a cache

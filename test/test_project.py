@@ -17,18 +17,22 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PUBLIC = ("geometry", "sensors", "orientation", "arm", "whisker", "recordings")
 
-ESTIMATORS = {"orientation", "arm", "whisker", "sensors", "geometry"}
+ESTIMATORS = {"orientation", "motion", "arm", "whisker", "sensors", "geometry"}
 MAY_IMPORT = {
     "geometry": set(),
     "sensors": {"geometry"},
-    "orientation": {"sensors", "geometry"},
+    "messages": {"sensors", "geometry"},
+    "motion": {"sensors", "geometry"},
+    "orientation": {"motion", "sensors", "geometry"},
     "arm": {"orientation", "sensors", "geometry"},
     "whisker": {"sensors", "geometry"},
     "simulation": ESTIMATORS,
-    "recordings": ESTIMATORS,
-    "report": ESTIMATORS | {"recordings"},
-    "nodes": ESTIMATORS | {"recordings", "simulation"},
-    "cli": ESTIMATORS | {"recordings", "simulation", "report", "nodes"},
+    "devices": {"sensors", "geometry"},
+    "recordings": ESTIMATORS | {"messages"},
+    "rig": ESTIMATORS | {"messages", "recordings", "simulation"},
+    "report": ESTIMATORS | {"messages", "recordings"},
+    "nodes": ESTIMATORS | {"messages", "devices", "recordings", "rig", "simulation"},
+    "cli": ESTIMATORS | {"messages", "devices", "recordings", "rig", "simulation", "report", "nodes"},
 }
 ROS = re.compile(r"rclpy|tf2_ros|launch(_ros)?|ament_index_python|\w+_(msgs|srvs|interfaces)")
 OUTSIDE_WORLD = {"time", "datetime", "pathlib", "os", "yaml", "rosbags", "click", "matplotlib"}
@@ -47,7 +51,7 @@ def imported_by(path):
 
 @pytest.mark.parametrize("package", sorted(p.parent.name for p in ROOT.glob("imu_kinematics/*/__init__.py")))
 def test_imports_run_one_way(package):
-    for path in (ROOT / "imu_kinematics" / package).glob("*.py"):
+    for path in (ROOT / "imu_kinematics" / package).rglob("*.py"):
         for top, *rest in imported_by(path):
             if top == "imu_kinematics":
                 assert rest[0] not in MAY_IMPORT or rest[0] in {package, *MAY_IMPORT[package]}, path

@@ -1,11 +1,11 @@
 """An arm's joint axes, angles and wrist pose from two or three IMUs that are strapped on at any angle."""
 
-from ._calibrate import calibrate_arm
 from ._calibration import ArmCalibration
-from ._guided import GuidedCalibration
 from ._kinematics import JOINTS, ArmPose, forward_kinematics, inverse_kinematics
 from ._sensors import ArmSensors
-from ._tracker import ArmEstimate, ArmTracker
+from .calibration._calibrate import calibrate_arm
+from .calibration._guided import GuidedCalibration
+from .tracking._tracker import ArmEstimate, ArmTracker
 
 __all__ = [
     "JOINTS",

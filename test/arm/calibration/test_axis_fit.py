@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from arm.arm_runs import degrees_between, exact, true_axes, with_slip
 
-from imu_kinematics.arm._axis_fit import AxisFit, Solution, axis_sigmas, chart, from_chart, moved
-from imu_kinematics.arm._motion import Knots, motion_from_ticks, unit
 from imu_kinematics.arm._ticks import collect_ticks
+from imu_kinematics.arm.calibration._axis_fit import AxisFit, Solution, axis_sigmas, chart, from_chart, moved
+from imu_kinematics.arm.calibration._motion import Knots, motion_from_ticks, unit
 from imu_kinematics.simulation._arm import SimulatedArm, free_motion
 
 ARM = SimulatedArm(free_motion)

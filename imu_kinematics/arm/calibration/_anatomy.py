@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from .._arrays import Array
-from ..geometry._conversions import matrix_from_quat
-from ..geometry._quaternions import quat_from_rotvec
-from ._calibration import frame_from_axes
+from ..._arrays import Array
+from ...geometry._conversions import matrix_from_quat
+from ...geometry._quaternions import quat_from_rotvec
+from .._calibration import frame_from_axes
 from ._motion import mean_angle, unit, wrapped
 
 TYPICAL_CARRYING = math.radians(16.0)

@@ -5,11 +5,11 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from .._arrays import Array
-from ..geometry._conversions import matrix_from_quat
-from ..geometry._quaternions import quat_conjugate, quat_multiply, rotvec_from_quat
-from . import _ticks as column
-from ._constraint import LEVER_NOISE_FLOOR
+from ..._arrays import Array
+from ...geometry._conversions import matrix_from_quat
+from ...geometry._quaternions import quat_conjugate, quat_multiply, rotvec_from_quat
+from .. import _ticks as column
+from ..tracking._constraint import LEVER_NOISE_FLOOR
 
 KNOT_SPACING = 4.0  # s between the values that the relative heading is interpolated from
 _CHUNK = 200  # ticks that are kept or left out together

@@ -8,21 +8,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array
-from .._errors import InputError
-from .._kernel import kernel, without_dispatch
-from ..geometry._conversions import quat_from_matrix
-from ..sensors._record import allocate, put3, put4
-from ..sensors._samples import Samples
+from ..._arrays import Array
+from ..._errors import InputError
+from ..._kernel import kernel, without_dispatch
+from ...geometry._conversions import quat_from_matrix
+from ...sensors._record import allocate, put3, put4
+from ...sensors._samples import Samples
+from .._calibration import ArmCalibration, frame_from_axes
+from .._kinematics import DEFAULT_LENGTHS, JOINTS, checked_lengths, side_sign
+from .._stream import MAX_GAP
+from .._ticks import COLUMNS, TICK, pack_rows, pack_sample
+from ..calibration._refine import refine
 from . import _step as layout
-from ._calibration import ArmCalibration, frame_from_axes
 from ._constraint import Joint
 from ._heading import CELLS
-from ._kinematics import DEFAULT_LENGTHS, JOINTS, checked_lengths, side_sign
-from ._refine import refine
 from ._step import NO_ESTIMATE, OUTPUTS, REASONS, VALID, State, step, step_rows
-from ._stream import MAX_GAP
-from ._ticks import COLUMNS, TICK, pack_rows, pack_sample
 
 _REMEMBERED = 60.0  # s of motion that a refinement works from
 _UNKNOWN = (math.nan,) * OUTPUTS

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
+from ..._arrays import Array
 from ._motion import KNOT_SPACING, Knots, Motion, turned, unit, wrapped
 
 # The parameters: two angles per axis, the splay, two levers, and the heading at each knot.

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import InputError
+from ..._arrays import Array
+from ..._errors import InputError
 from ._motion import Motion, unit
 
 STILL_SPEED = 0.35  # rad/s

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from .._arrays import Array
-from .._kernel import kernel
-from ..geometry._scalar import Vector, wrap
+from ..._arrays import Array
+from ..._kernel import kernel
+from ...geometry._scalar import Vector, wrap
 
 CELLS = 240
 _CELL = 2.0 * math.pi / CELLS

@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import InputError
-from ..sensors._samples import Samples
+from ..._arrays import Array
+from ..._errors import InputError
+from ...sensors._samples import Samples
+from .._calibration import ArmCalibration, frame_from_axes
+from .._kinematics import side_sign
+from .._ticks import collect_ticks
 from . import _anatomy as anatomy
 from ._axis_fit import HEADINGS, AxisFit, AxisPrior, Solution, axis_sigmas, near_axis
-from ._calibration import ArmCalibration, frame_from_axes
-from ._kinematics import side_sign
 from ._motion import Knots, Motion, mean_angle, most_telling, motion_from_ticks, wrapped
 from ._poses import Pose, angle, candidate_poses, given_poses, in_routine_order, rows_at
 from ._search import best_headings, starts_from_poses, starts_without_poses, swapped
-from ._ticks import collect_ticks
 from ._verdict import Exercise, cross_centre, exercise_in, require_certainty, require_exercise, require_tilt
 
 _LEAST_DURATION = 5.0  # s

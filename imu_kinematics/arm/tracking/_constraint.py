@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 
-from .._arrays import Array
-from .._kernel import kernel
-from ..geometry._scalar import Quaternion, Vector, conjugate, cross, dot, multiply, norm, rotate, wrap
-from ..sensors._record import Floats, Floats3, Floats4, get3, get4
-from ._heading import DRIFT_SIGMA, Heading, conclude, correct, dot_by_heading, forget, hold_still, predict
-from ._kinematics import elbow_angles
-from ._stream import START_UP, about_vertical
-from ._ticks import (
+from ..._arrays import Array
+from ..._kernel import kernel
+from ...geometry._scalar import Quaternion, Vector, conjugate, cross, dot, multiply, norm, rotate, wrap
+from ...sensors._record import Floats, Floats3, Floats4, get3, get4
+from .._kinematics import elbow_angles
+from .._stream import START_UP, about_vertical
+from .._ticks import (
     FORE_CORRECTION,
     FORE_QUAT,
     FORE_TERMS,
@@ -22,6 +21,7 @@ from ._ticks import (
     UPPER_TERMS,
     T,
 )
+from ._heading import DRIFT_SIGMA, Heading, conclude, correct, dot_by_heading, forget, hold_still, predict
 
 LEVER_NOISE_FLOOR = 0.5  # m/s², added to the accelerations that the lever residual is measured against
 

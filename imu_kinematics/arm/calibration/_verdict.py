@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import InputError
+from ..._arrays import Array
+from ..._errors import InputError
 from ._motion import Motion, mean_angle, unit, wrapped
 
 _STROKE, _LEAST_STROKES = math.radians(30.0), 4

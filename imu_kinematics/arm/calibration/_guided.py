@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import InputError
-from ..geometry._scalar import Vector, conjugate, dot, multiply, norm, rotate, scale, to_rotvec
-from ..sensors._record import allocate
+from ..._arrays import Array
+from ..._errors import InputError
+from ...geometry._scalar import Vector, conjugate, dot, multiply, norm, rotate, scale, to_rotvec
+from ...sensors._record import allocate
+from .._calibration import ArmCalibration
+from .._kinematics import side_sign
+from .._ticks import COLUMNS, FORE_QUAT, STRETCH, UPPER_QUAT, Pairing, T, collect_sample, pack_sample
 from ._calibrate import calibrate_ticks
-from ._calibration import ArmCalibration
-from ._kinematics import side_sign
 from ._poses import STILL_SPEED, Pose, mismatch
-from ._ticks import COLUMNS, FORE_QUAT, STRETCH, UPPER_QUAT, Pairing, T, collect_sample, pack_sample
 
 
 class _Stage(NamedTuple):

@@ -3,9 +3,9 @@
 import math
 from typing import Annotated, Any
 
-from .._arrays import Array
-from .._kernel import kernel
-from ..geometry._scalar import (
+from ..._arrays import Array
+from ..._kernel import kernel
+from ...geometry._scalar import (
     Quaternion,
     Vector,
     add,
@@ -19,11 +19,10 @@ from ..geometry._scalar import (
     to_rotvec,
     wrap,
 )
-from ..sensors._record import Floats, Floats4, get4, put3, put4
-from ._constraint import Constraint, Joint, is_violated, observe
-from ._kinematics import elbow_angles, shoulder_angles
-from ._stream import about_vertical, covers, state_at
-from ._ticks import (
+from ...sensors._record import Floats, Floats4, get4, put3, put4
+from .._kinematics import elbow_angles, shoulder_angles
+from .._stream import about_vertical, covers, state_at
+from .._ticks import (
     FOREARM,
     HEADING,
     TORSO,
@@ -34,6 +33,7 @@ from ._ticks import (
     tick_is_due,
     write_tick,
 )
+from ._constraint import Constraint, Joint, is_violated, observe
 
 NO_ESTIMATE = -1
 VALID, STALE_UPPER_ARM, STALE_FOREARM, STALE_TORSO, UNLEVEL, NO_HEADING, VIOLATED, SLIPPED = range(8)

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import InputError
+from ..._arrays import Array
+from ..._errors import InputError
+from .._calibration import ArmCalibration, frame_from_axes
+from .._kinematics import side_sign
 from . import _anatomy as anatomy
 from ._axis_fit import AxisFit, Solution, near_axis
 from ._calibrate import describe
-from ._calibration import ArmCalibration, frame_from_axes
-from ._kinematics import side_sign
 from ._motion import Knots, motion_from_ticks, unit
 from ._poses import angle
 

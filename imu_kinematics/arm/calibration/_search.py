@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Array
+from ..._arrays import Array
+from .._calibration import frame_from_axes
 from ._axis_fit import AxisFit, Solution
-from ._calibration import frame_from_axes
 from ._motion import Motion, turned, unit, wrapped
 
 _HEADINGS = np.linspace(-np.pi, np.pi, 36, endpoint=False)

@@ -1,0 +1,1 @@
+"""Finding where the sensors sit on an arm, from poses and motion."""

@@ -1,0 +1,1 @@
+"""Following a calibrated arm, sample by sample."""
