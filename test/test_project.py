@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import pytest
 
 import imu_kinematics
-from imu_kinematics.cli._main import VERBS
+from imu_kinematics.cli._verbs import VERBS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -16,7 +16,9 @@ def node_class(executable: str) -> type:
     """Imported on demand, so that no node waits for another's libraries."""
     kind = executable.removesuffix("_node")
     folder = ".replay" if kind == "player" else ""
-    return getattr(import_module(f"{folder}._{kind}_node", __package__), f"{kind.capitalize()}Node")
+    return getattr(
+        import_module(f"{folder}._{kind}_node", __package__), f"{kind.title().replace('_', '')}Node"
+    )
 
 
 def node_options(spec: NodeSpec) -> dict[str, Any]:

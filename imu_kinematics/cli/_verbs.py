@@ -1,0 +1,14 @@
+"""The verbs, in the order of the help."""
+
+# verb: (module, which defines a click command of the verb's name; summary)
+VERBS = {
+    "demo": ("_demo", "Run a simulated rig through the real nodes and score it."),
+    "replay": ("_replay", "Send a recording through the real nodes and write a ROS 2 bag."),
+    "info": ("_info", "Show a recording's sensors, rates, units, gaps and suspicious values."),
+    "convert": ("_convert", "Convert a recording to a table or a ROS 2 bag."),
+    "orientation": ("_orientation", "Estimate one IMU's orientation."),
+    "trajectory": ("_trajectory", "Dead-reckon one IMU's velocity and position between rests."),
+    "calibrate": ("_calibrate", "Calibrate an accelerometer, gyroscope or magnetometer."),
+    "arm": ("_arm", "Calibrate and track an arm."),
+    "whisker": ("_whisker", "Calibrate a whisker and track its contacts."),
+}

@@ -1,0 +1,19 @@
+"""Every node's parameters, declared once. It needs no ROS, so rig files are checked by the same rules."""
+
+from ._arm import ARM
+from ._declaration import Declaration
+from ._orientation import ORIENTATION
+from ._player import PLAYER
+from ._pose import POSE
+from ._whisker import WHISKER_NODES, WHISKER_TRACKER_SETTINGS
+
+__all__ = ["PARAMETERS", "WHISKER_TRACKER_SETTINGS", "Declaration"]
+
+PARAMETERS: dict[str, dict[str, Declaration]] = {
+    "orientation_node": ORIENTATION,
+    "arm_node": ARM,
+    **WHISKER_NODES,
+    "pose_node": POSE,
+    "player_node": PLAYER,
+    "rig_node": {"rig_file": Declaration("", "The rig's description.")},
+}
