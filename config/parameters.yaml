@@ -99,6 +99,46 @@
     # The frame of the base and the contacts; empty for NAMESPACE_whisker_base.
     child_frame: ""
 
+/**/whisker_array_node:
+  ros__parameters:
+    # The whiskers' names. Each one's field is on NAME/whisker/mag. Required.
+    # whiskers: []
+    # A calibration for each whisker, or one for all. Required.
+    # calibration_files: []
+    # Each base's pose on the carrier: 'X Y Z QW QX QY QZ', in metres. Required.
+    # mounts: []
+    # Keep contacts at this height of the base frame, in metres; unset for 3-D. Range: -1000 to 1000.
+    # plane_z: 0.0
+    # Seconds without base motion after which contacts stop. Range: 0.001 to 60.
+    stale_after: 0.2
+    # How fast the base motion's error grows at the contact, in m/√s. Range: 0 to 1.
+    base_drift: 0.0
+    # A touch, as a share of the calibration's RMS deflection. Range: 0.001 to 10.
+    touch_threshold: 0.1
+    # Whether contacts are fixed in the world or slide. One of: auto, fixed, sliding.
+    contact: "auto"
+    # A contact with a larger σ, in metres, is left out. Range: 0 to 1000.
+    max_sigma: 0.003
+    # How many of the latest points the surface keeps. Range: 1 to 1e+06.
+    surface_points: 5000
+    # Take the carrier's motion from this TF frame; empty for the pose or twist topic.
+    carrier_frame: ""
+    # The frame in which carrier_frame moves.
+    fixed_frame: "odom"
+
+/**/whisker_serial_node:
+  ros__parameters:
+    # The board's serial port, such as /dev/ttyACM0. Required.
+    port: ""
+    # The serial speed. Range: 300 to 1.2e+07.
+    baudrate: 115200
+    # The names of a line's whiskers, in its order; empty for a single whisker.
+    # whiskers: []
+    # The unit of the board's own time, if a line starts with it. One of: none, s, ms, us.
+    board_time: "none"
+    # What the line's field is multiplied by: 1e-6 turns µT into T. Range: 1e-15 to 1e+15.
+    scale: 1e-06
+
 /**/pose_node:
   ros__parameters:
     # How fast the motion's position error wanders, in m/√s. Range: 0 to 1000.

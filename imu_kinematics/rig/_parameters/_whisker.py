@@ -40,5 +40,40 @@ WHISKER = {
     ),
 }
 
+WHISKER_SERIAL = {
+    "port": Declaration("", "The board's serial port, such as /dev/ttyACM0. Required."),
+    "baudrate": Declaration(115200, "The serial speed.", (300, 12_000_000)),
+    "whiskers": Declaration([], "The names of a line's whiskers, in its order; empty for a single whisker."),
+    "board_time": Declaration(
+        "none",
+        "The unit of the board's own time, if a line starts with it.",
+        choices=("none", "s", "ms", "us"),
+    ),
+    "scale": Declaration(
+        1e-6, "What the line's field is multiplied by: 1e-6 turns µT into T.", (1e-15, 1e15)
+    ),
+}
 
-WHISKER_NODES = {"whisker_node": WHISKER}
+WHISKER_ARRAY = {
+    "whiskers": Declaration([], "The whiskers' names. Each one's field is on NAME/whisker/mag. Required."),
+    "calibration_files": Declaration([], "A calibration for each whisker, or one for all. Required."),
+    "mounts": Declaration([], "Each base's pose on the carrier: 'X Y Z QW QX QY QZ', in metres. Required."),
+    **{name: setting for name, setting in WHISKER_TRACKER_SETTINGS.items() if not name.startswith("mount_")},
+    "max_sigma": Declaration(0.003, "A contact with a larger σ, in metres, is left out.", (0.0, 1e3)),
+    "surface_points": Declaration(5000, "How many of the latest points the surface keeps.", (1, 1e6)),
+    "carrier_frame": Declaration(
+        "", "Take the carrier's motion from this TF frame; empty for the pose or twist topic."
+    ),
+    "fixed_frame": WHISKER["fixed_frame"],
+}
+
+WHISKER_NODES = {
+    "whisker_node": WHISKER,
+    "whisker_array_node": WHISKER_ARRAY,
+    "whisker_serial_node": WHISKER_SERIAL,
+}
+
+
+def field_topic(whisker: str) -> str:
+    """Where a named whisker's readings are, relative to the rig's namespace."""
+    return "whisker/mag" if whisker == "whisker" else f"{whisker}/whisker/mag"
