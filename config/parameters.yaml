@@ -136,8 +136,8 @@
     # whiskers: []
     # The unit of the board's own time, if a line starts with it. One of: none, s, ms, us.
     board_time: "none"
-    # What the line's field is multiplied by: 1e-6 turns µT into T. Range: 1e-15 to 1e+15.
-    scale: 1e-06
+    # The unit of a line's field, which is published in tesla; counts are published as they are. One of: uT, mT, T, gauss, counts.
+    unit: "uT"
 
 /**/pose_node:
   ros__parameters:

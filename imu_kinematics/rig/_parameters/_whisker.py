@@ -49,8 +49,10 @@ WHISKER_SERIAL = {
         "The unit of the board's own time, if a line starts with it.",
         choices=("none", "s", "ms", "us"),
     ),
-    "scale": Declaration(
-        1e-6, "What the line's field is multiplied by: 1e-6 turns µT into T.", (1e-15, 1e15)
+    "unit": Declaration(
+        "uT",
+        "The unit of a line's field, which is published in tesla; counts are published as they are.",
+        choices=("uT", "mT", "T", "gauss", "counts"),
     ),
 }
 
