@@ -4,8 +4,15 @@ from pathlib import Path
 from setuptools import find_packages, setup
 
 NAME = "imu_kinematics"
-NODES = ("orientation", "arm", "whisker", "pose", "player", "rig")
+NODES = ("orientation", "arm", "whisker", "whisker_array", "whisker_serial", "lpms", "pose", "player", "rig")
 MESSAGES = ("sensor-msgs", "geometry-msgs", "diagnostic-msgs", "visualization-msgs", "std-srvs")
+# Elsewhere pip would try to compile LLVM. The kernels are correct without numba.
+NUMBA_HAS_A_WHEEL = (
+    "platform_python_implementation == 'CPython' and python_version < '3.16' and ("
+    "sys_platform == 'linux' and (platform_machine == 'x86_64' or platform_machine == 'aarch64')"
+    " or sys_platform == 'darwin' and platform_machine == 'arm64'"
+    " or sys_platform == 'win32' and platform_machine == 'AMD64')"
+)
 HERE = Path(__file__).parent
 
 
@@ -31,7 +38,9 @@ setup(
         "click>=8.0",
         "filterpy>=1.4.5",
         "matplotlib>=3.5",
+        f"numba; {NUMBA_HAS_A_WHEEL}",
         "numpy>=1.21",
+        "pyserial>=3.5",
         "pyyaml>=5.4",
         "rosbags>=0.11.7",
         "scipy>=1.8",

@@ -80,18 +80,25 @@ class BaseNode(Node):
         self.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
-class EstimatorNode(BaseNode):
-    """A subclass readies its estimator and outputs, and subscribes last: to listen is to be ready."""
+class DiagnosedNode(BaseNode):
+    """A node that reports its `condition` on /diagnostics."""
 
     def __init__(self, executable: str, **options: Any) -> None:
         super().__init__(executable, **options)
         self.health = Health(self, self.inputs, self.condition)
         self.outputs.append(self.health.output)
         self.every(CHECK_PERIOD, self.health.check)
-        self.offer("~/reset", self._reset)
 
     def condition(self) -> Condition:
         raise NotImplementedError
+
+
+class EstimatorNode(DiagnosedNode):
+    """A subclass readies its estimator and outputs, and subscribes last: to listen is to be ready."""
+
+    def __init__(self, executable: str, **options: Any) -> None:
+        super().__init__(executable, **options)
+        self.offer("~/reset", self._reset)
 
     def reset(self) -> None:
         raise NotImplementedError

@@ -1,0 +1,1 @@
+"""Serial protocols: bytes in, samples out. It needs no ROS."""
