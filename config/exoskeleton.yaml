@@ -19,7 +19,13 @@ arm:
   upper_arm_length: 0.30
   forearm_length: 0.26
 
-# A whisker on the wrist. Its own driver publishes whisker/mag.
+# A board that prints its whiskers' fields as text lines. Any other driver of whisker/mag serves too.
+# whisker_ports:
+#   whisker:
+#     port: /dev/ttyACM0
+#     # whiskers: [left, right]   # if a line holds several
+
+# A whisker on the wrist.
 # whiskers:
 #   whisker:
 #     calibration_file: whisker.yaml
@@ -27,6 +33,14 @@ arm:
 #     mount_quat: [1.0, 0.0, 0.0, 0.0]
 #     base_drift: 0.001
 #     topics: {whisker/base_pose: arm/wrist_pose}
+
+# Or many, whose touched surface is published as whisker/surface.
+# whisker_array:
+#   whiskers: [left, right]
+#   calibration_files: [left.yaml, right.yaml]
+#   mounts: ["0.03 0.01 0 1 0 0 0", "0.03 -0.01 0 1 0 0 0"]
+#   base_drift: 0.001
+#   topics: {whisker/base_pose: arm/wrist_pose}
 
 # The wrist's pose, corrected by a tracker's fixes on fix/pose or fix/point.
 # pose:

@@ -25,13 +25,19 @@ def describe_rig(context: LaunchContext) -> dict[str, Any]:
         description["namespace"] = given["namespace"]
     if given["side"]:
         description.setdefault("arm", {})["side"] = given["side"]
+    if given["whisker_port"]:
+        ports = description["whisker_ports"] = description.get("whisker_ports") or {"whisker": {}}
+        if len(ports) > 1:
+            raise InputError("the rig has several whisker_ports: give their ports in the rig file")
+        for board, section in ports.items():
+            ports[board] = {**(section or {}), "port": given["whisker_port"]}
     _launch.with_calibrations(context, description)
     return description
 
 
 def drivers(context: LaunchContext, rig: Rig) -> list[Action]:
     package = context.launch_configurations["driver"]
-    if package == "none":
+    if package == "none" or not rig.of("orientation_node"):
         return []
     _launch.require_package(package, DRIVERS[package].how_to_get_it)
     baudrate = _launch.number(context, "baudrate")
@@ -54,6 +60,7 @@ def start(context: LaunchContext) -> list[Action]:
     description = describe_rig(context)
     rig = Rig.from_dict(description)
     actions = [*drivers(context, rig), *_launch.estimators(context, description, use_sim_time=False)]
+    actions += map(_launch.node, rig.whisker_ports)
     if folder := context.launch_configurations["record"]:
         actions.append(recorder(folder, rig))
     return actions
@@ -74,6 +81,9 @@ def generate_launch_description() -> LaunchDescription:
             _launch.argument("forearm", "", f"The forearm {device}"),
             _launch.argument("torso", "", f"The optional torso {device}"),
             _launch.argument("baudrate", "", "The serial speed, if not the driver's 921600."),
+            _launch.argument(
+                "whisker_port", "", "The serial port of the whiskers' board, in place of the rig's."
+            ),
             _launch.argument("side", "", "The arm that a guided calibration is for: left or right."),
             _launch.argument("namespace", "", "A namespace for the whole rig, to run two arms at once."),
             *_launch.calibration_arguments(),

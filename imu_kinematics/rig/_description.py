@@ -13,14 +13,26 @@ from .._errors import InputError
 from .._fields import Fields
 from ..recordings._yaml import read_yaml
 from ._parameters import PARAMETERS
+from ._parameters._whisker import field_topic
 
 FORMAT = 1
 WRIST_POSE = "arm/wrist_pose"
 
-_KEYS = ("format", "namespace", "fixed_frame", "imus", "arm", "whiskers", "pose")
+_KEYS = (
+    "format",
+    "namespace",
+    "fixed_frame",
+    "imus",
+    "arm",
+    "whiskers",
+    "whisker_array",
+    "whisker_ports",
+    "pose",
+)
 _SENSOR_TOPICS = {
     "orientation_node": ("imu/data_raw", "imu/mag"),
     "whisker_node": ("whisker/mag", "whisker/base_pose", "whisker/twist"),
+    "whisker_array_node": ("whisker/base_pose", "whisker/twist"),
     "pose_node": ("motion", "fix/pose", "fix/point"),
 }
 _POSE_OUTPUTS = {"arm_node": ("arm/elbow_pose", WRIST_POSE), "pose_node": ("pose",)}
@@ -56,12 +68,18 @@ class NodeSpec:
         usual = resolve(self.namespace, name)
         return {resolve(self.namespace, own): other for own, other in self.topics.items()}.get(usual, usual)
 
+    def sensor_inputs(self) -> list[str]:
+        """The node's own names for the topics that a sensor may feed."""
+        array = self.parameters.get("whiskers", []) if self.executable == "whisker_array_node" else []
+        return [*map(field_topic, array), *_SENSOR_TOPICS.get(self.executable, ())]
+
 
 @dataclass(frozen=True)
 class Rig:
     namespace: str
     fixed_frame: str
     nodes: list[NodeSpec]
+    whisker_ports: list[NodeSpec] = field(default_factory=list)  # drivers: a replay does without them
 
     @classmethod
     def from_dict(cls, mapping: object, namespace: str = "/") -> "Rig":
@@ -82,6 +100,10 @@ class Rig:
             rig._add("pose_node", "", document.value("pose"), "pose")
         for sensor, section in _named_sections(document, "whiskers").items():
             rig._add("whisker_node", whisker_namespace(sensor), section, f"whiskers.{sensor}")
+        if "whisker_array" in document:
+            rig._add("whisker_array_node", "", document.value("whisker_array"), "whisker_array")
+        for board, section in _named_sections(document, "whisker_ports").items():
+            rig._add_whisker_port(board, section)
         rig._check()
         return rig
 
@@ -102,6 +124,17 @@ class Rig:
             executable, resolve(self.namespace, namespace), parameters, topics, fields.text("device", "")
         )
         self.nodes.append(spec)
+
+    def _add_whisker_port(self, board: str, section: Any) -> None:
+        """A port that lists no whiskers feeds the whisker of its own name."""
+        self._add("whisker_serial_node", whisker_namespace(board), section, f"whisker_ports.{board}")
+        spec = self.nodes.pop()
+        if not spec.parameters.get("port"):
+            raise InputError(f"whisker_ports.{board} needs a port, such as /dev/ttyACM0")
+        for whisker in spec.parameters.get("whiskers", []):
+            topic = field_topic(_name(whisker, f"whisker_ports.{board}.whiskers"))
+            spec.topics.setdefault(topic, resolve(self.namespace, topic))
+        self.whisker_ports.append(spec)
 
     def _suit_arm_to_imus(self) -> None:
         imus = {spec.namespace.rpartition("/")[2]: spec.parameters for spec in self.of("orientation_node")}
@@ -135,16 +168,16 @@ class Rig:
         return {
             resolve(spec.namespace, name): spec.topic(name)
             for spec in self.nodes
-            for name in _SENSOR_TOPICS.get(spec.executable, ())
+            for name in spec.sensor_inputs()
             if spec.topic(name) not in made_here
         }
 
     def awaited_topics(self) -> list[str]:
         """One input of each node. Once they all have a subscriber, the rig is ready."""
-        first_input = {name: topics[0] for name, topics in _SENSOR_TOPICS.items()} | {
-            "arm_node": "forearm/imu/data"
-        }
-        return [spec.topic(first_input[spec.executable]) for spec in self.nodes]
+        return [
+            spec.topic("forearm/imu/data" if spec.executable == "arm_node" else spec.sensor_inputs()[0])
+            for spec in self.nodes
+        ]
 
     def player(self, **parameters: Any) -> NodeSpec:
         """The player that feeds this rig."""
@@ -196,4 +229,10 @@ def read_rig(path: Path) -> dict[str, Any]:
             section["calibration_file"] = str(
                 path.absolute().parent / Path(section["calibration_file"]).expanduser()
             )
+    if array := document.get("whisker_array"):
+        files = array.get("calibration_files") or []
+        array["calibration_files"] = [
+            str(path.absolute().parent / Path(file).expanduser())
+            for file in ([files] if isinstance(files, str) else files)
+        ]
     return document

@@ -80,6 +80,7 @@ def test_the_shipped_rig_loads_with_its_examples_switched_on(tmp_path):
         "arm_node",
         "pose_node",
         "whisker_node",
+        "whisker_array_node",
     ]
 
 
