@@ -6,13 +6,14 @@ from datetime import datetime, timezone
 
 import click
 
+from ..messages._signals import axes_of, is_joint
 from ..recordings import Recording
 from ..recordings._inspection import Event, SignalStatistics
 from ..recordings._source import listing
-from ..sensors._samples import GRAVITY, SIGNAL_AXES
+from ..sensors._samples import GRAVITY
 from ._common import recording_input, with_progress
 
-_UNITS = {"gyr": "rad/s", "acc": "m/s²", "mag": "T", "base": "m"}
+_UNITS = {"gyr": "rad/s", "acc": "m/s²", "mag": "T", "base": "m", "pos": "m"}
 # Just below the narrowest usual ranges, 125 deg/s and 2 g: a smaller peak is not a sensor's limit.
 _LOWEST_RANGE = {"gyr": 2.1, "acc": 1.9 * GRAVITY}
 
@@ -67,7 +68,7 @@ def _table(sensor: _Sensor, origins: dict[str, str]) -> Iterator[str]:
     for signal, statistics in sensor.items():
         rate, typical = statistics.rate, statistics.magnitude(0.5)
         is_unscaled = signal == "mag" and (origins[signal] == "a.u." or typical > 0.1)
-        unit = "(not tesla)" if is_unscaled else _UNITS.get(signal, "")
+        unit = "(not tesla)" if is_unscaled else _UNITS.get(signal, "rad" if is_joint(signal) else "")
         rows.append(
             (
                 signal,
@@ -121,7 +122,7 @@ def _about_times(signal: SignalStatistics, first_ns: float, last_ns: float) -> I
 def _about_values(signal: SignalStatistics, sensor: _Sensor) -> Iterator[str]:
     name = signal.signal
     if not signal.has_axis.all():
-        yield f"no {', '.join(axis for axis, has in zip(SIGNAL_AXES[name], signal.has_axis) if not has)} axis"
+        yield f"no {', '.join(axis for axis, has in zip(axes_of(name), signal.has_axis) if not has)} axis"
     if signal.incomplete.count:
         yield f"{_count(signal.incomplete.count, 'reading')} not finite, the first {_at(signal.incomplete)}"
     if signal.impossible.count:
@@ -131,7 +132,7 @@ def _about_values(signal: SignalStatistics, sensor: _Sensor) -> Iterator[str]:
         angle = math.degrees(signal.jumps.worst)
         yield f"{_count(signal.jumps.count, 'jump')} of up to {angle:.0f}° {_at(signal.jumps)}"
     is_imu = bool({"gyr", "acc", "quat"} & set(sensor))
-    if not is_imu or name.startswith("base"):
+    if not is_imu or name.startswith("base") or "pos" in sensor:  # a robot's pose may well stand still
         return
     if signal.held == signal.readings - 1 > 10:
         yield "always zero" if signal.zero.count else "never changes"

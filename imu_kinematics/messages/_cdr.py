@@ -14,12 +14,15 @@ import numpy as np
 
 from .._arrays import Array
 from .._errors import InputError
-from ._topics import FIELD, IMU, POSE, VECTOR, Topic
+from ._signals import joint_signal
+from ._topics import FIELD, IMU, JOINT_STATE, POSE, VECTOR, Topic
 
 Floats = Sequence[float]
 
 UNKNOWN_COVARIANCE = (0.0,) * 9
 ABSENT_COVARIANCE = (-1.0,) + (0.0,) * 8
+
+MAX_JOINTS = 256
 
 _LITTLE_ENDIAN = b"\x00\x01\x00\x00"
 _NANO = 1_000_000_000
@@ -36,6 +39,7 @@ PLACES = {
     VECTOR: {"mag": [0, 1, 2]},
     POSE: {"base": [0, 1, 2], "base_quat": [6, 3, 4, 5]},
 }
+_TORSO_PLACES = {"pos": [0, 1, 2], "quat": [6, 3, 4, 5]}
 # An Imu marks an absent quantity with -1 in the first element of its covariance.
 _IMU_COVARIANCE = {"quat": 4, "gyr": 16, "acc": 28}
 
@@ -133,11 +137,40 @@ class _Cursor:
         return struct.unpack_from(f"<{count}d", self._data, self._offset + (4 - self._offset) % 8)
 
 
+def read_joint_state(data: bytes) -> tuple[int, tuple[str, ...], Floats]:
+    """The stamp, the names, and as many positions or none. Raises struct.error if it cannot."""
+    stamp_ns, frame_length, _ = _read_header(data)
+    return stamp_ns, *_joints(data, 16 + frame_length, "><"[data[1] & 1], 8 if data[1] < 2 else 4)
+
+
+def read_ros1_joint_state(data: bytes) -> tuple[int, tuple[str, ...], Floats]:
+    seconds, nanoseconds, frame_length = _ROS1_HEADER.unpack_from(data, 4)
+    return seconds * _NANO + nanoseconds, *_joints(data, 16 + frame_length, "<", 1)
+
+
+def _joints(data: bytes, offset: int, order: str, alignment: int) -> tuple[tuple[str, ...], Floats]:
+    def count() -> int:
+        nonlocal offset
+        offset += -offset % min(alignment, 4) + 4
+        (number,) = struct.unpack_from(f"{order}I", data, offset - 4)
+        if number > len(data) - offset:
+            raise struct.error("longer than the message")
+        return number
+
+    names = []
+    for _ in range(count()):
+        length = count()
+        names.append(data[offset : offset + length].rstrip(b"\0").decode(errors="replace"))
+        offset += length
+    if not (positions := count()):
+        return tuple(names), ()
+    if positions != len(names):
+        raise struct.error("names and positions differ in number")
+    return tuple(names), struct.unpack_from(f"{order}{positions}d", data, offset + (4 - offset) % alignment)
+
+
 def read_joint_angles(data: bytes) -> dict[str, float]:
-    cursor = _Cursor(data, 12)
-    cursor.text()
-    names = [cursor.text() for _ in range(cursor.count())]
-    return dict(zip(names, cursor.doubles(cursor.count())))
+    return dict(zip(*read_joint_state(data)[1:]))
 
 
 def read_first_transform(data: bytes) -> tuple[str, Floats, Floats]:
@@ -255,22 +288,46 @@ def unpack_signals(msgtype: str, bodies: list[bytes]) -> dict[str, Array]:
     return signals
 
 
+def unpack_joints(states: Sequence[tuple[Sequence[str], Floats]]) -> dict[str, Array]:
+    """Each joint's positions, (n, 1), with NaN where a message does not name it."""
+    joints: dict[str, Array] = {}
+    for row, (names, positions) in enumerate(states):
+        for name, position in zip(names, positions):
+            if name not in joints:
+                if len(joints) == MAX_JOINTS:
+                    raise InputError(f"the encoders' messages name more than {MAX_JOINTS} joints")
+                joints[name] = np.full((len(states), 1), np.nan)
+            joints[name][row] = position
+    return {joint_signal(name): positions for name, positions in joints.items()}
+
+
+def _pack_joints(stamps_ns: Array, joints: Mapping[str, Array]) -> list[bytes]:
+    """A joint without a reading is left out of its row's message."""
+    messages = []
+    for stamp_ns, row in zip(stamps_ns.tolist(), np.hstack(list(joints.values())).tolist()):
+        read = {name: position for name, position in zip(joints, row) if position == position}
+        messages.append(write_joint_state(stamp_ns, tuple(read), list(read.values()), ()))
+    return messages
+
+
 def pack_messages(topic: Topic, stamps_ns: Array, signals: Mapping[str, Array]) -> list[bytes]:
-    """A message in CDR for each row."""
+    """A message in CDR for each row, which must have a reading."""
+    seconds, nanoseconds = np.divmod(stamps_ns, _NANO)
+    if len(seconds) and not -(2**31) <= seconds.min() <= seconds.max() < 2**31:
+        raise InputError("a ROS 2 stamp ends at 2147483647 s (the year 2038), and this recording goes beyond")
+    if topic.msgtype == JOINT_STATE:
+        return _pack_joints(stamps_ns, signals)
     doubles = np.zeros((len(stamps_ns), DOUBLES[topic.msgtype]))
-    for signal, places in PLACES[topic.msgtype].items():
+    for signal, places in (_TORSO_PLACES if "pos" in topic.signals else PLACES[topic.msgtype]).items():
         has_reading = np.zeros(len(doubles), bool)
         if signal in topic.signals:
             doubles[:, places] = signals[signal]
             has_reading = ~np.isnan(signals[signal]).all(axis=1)
-        elif signal in ("base", "base_quat"):
+        elif topic.msgtype == POSE:
             doubles[:, places] = [1, 0, 0, 0] if signal == "base_quat" else np.nan
         if topic.msgtype == IMU:
             doubles[np.flatnonzero(~has_reading)[:, None], places] = [1, 0, 0, 0] if signal == "quat" else 0
             doubles[~has_reading, _IMU_COVARIANCE[signal]] = -1
-    seconds, nanoseconds = np.divmod(stamps_ns, _NANO)
-    if len(seconds) and not -(2**31) <= seconds.min() <= seconds.max() < 2**31:
-        raise InputError("a ROS 2 stamp ends at 2147483647 s (the year 2038), and this recording goes beyond")
     frame = _strings_before_doubles(8, topic.frame_id)
     layout = [("kind", "S4"), ("s", "<i4"), ("ns", "<u4"), ("frame", f"S{len(frame)}")]
     packed = np.zeros(len(doubles), [*layout, ("doubles", "<f8", doubles.shape[1:])])

@@ -5,11 +5,13 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 from .._errors import InputError
+from ._signals import ENCODER, is_joint
 
 IMU = "sensor_msgs/msg/Imu"
 FIELD = "sensor_msgs/msg/MagneticField"
 VECTOR = "geometry_msgs/msg/Vector3Stamped"
 POSE = "geometry_msgs/msg/PoseStamped"
+JOINT_STATE = "sensor_msgs/msg/JointState"
 
 
 @dataclass(frozen=True)
@@ -41,11 +43,16 @@ def sensor_topics(sensor: str, signals: Collection[str]) -> list[Topic]:
     imu_frame = f"{imu}/imu_link"[1:].replace("/", "_")
     base_frame = f"{whisker}/whisker_base"[1:].replace("/", "_")
     field = (f"{whisker}/whisker/mag", base_frame) if is_whisker(signals) else (f"{imu}/imu/mag", imu_frame)
+    joints = tuple(filter(is_joint, signals))
+    pose = ("pos", "quat") if "pos" in signals else ()
+    is_only_pose = bool(pose) and "gyr" not in signals and "acc" not in signals
     layout = [
+        (f"{imu.removesuffix(f'/{ENCODER}')}/exoskeleton/joint_states", JOINT_STATE, "", joints, joints),
+        (f"{imu}/pose", POSE, "world", pose, pose),
         (f"{whisker}/whisker/base_pose", POSE, "world", ("base", "base_quat"), ("base", "base_quat")),
         (field[0], FIELD, field[1], ("mag",), ("mag",)),
         (f"{imu}/imu/data_raw", IMU, imu_frame, ("gyr", "acc"), ("gyr", "acc")),
-        (f"{imu}/imu/data", IMU, imu_frame, ("quat", "gyr", "acc"), ("quat",)),
+        (f"{imu}/imu/data", IMU, imu_frame, ("quat", "gyr", "acc"), () if is_only_pose else ("quat",)),
     ]
 
     def present(wanted: tuple[str, ...]) -> tuple[str, ...]:

@@ -7,8 +7,9 @@ import numpy as np
 
 from .._arrays import Array
 from ..geometry._quaternions import angle_between, quat_rotate
+from ..messages._signals import axes_of
 from ..messages._topics import is_whisker
-from ..sensors._samples import GRAVITY, SIGNAL_AXES, Samples
+from ..sensors._samples import GRAVITY, Samples
 from ._source import listing
 from ._units import UNITS
 
@@ -113,9 +114,7 @@ def _doubt_axes(t: Array, signals: Mapping[str, Array]) -> str | None:
     for signal, values in signals.items():
         is_empty = np.isnan(values).all(axis=0)
         if is_empty.any() and not is_empty.all() and not (signal == "mag" and is_whisker(signals)):
-            return (
-                f"{signal}_{SIGNAL_AXES[signal][is_empty.argmax()]} has no values, so {signal} is of no use"
-            )
+            return f"{signal}_{axes_of(signal)[is_empty.argmax()]} has no values, so {signal} is of no use"
     return None
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .._arrays import Array
+from ..messages._signals import axes_of, is_joint
 from ..sensors._samples import GRAVITY
 from ._evidence import MAX_RATE, magnitudes
 from ._source import REWIND_NS
@@ -39,6 +40,7 @@ class SignalStatistics:
 
     def __init__(self, signal: str) -> None:
         self.signal = signal
+        self._is_quat = "quat" in signal and not is_joint(signal)
         self.readings = 0
         self.first_ns = self.last_ns = 0
         self.held = 0  # readings equal to the one before
@@ -49,7 +51,7 @@ class SignalStatistics:
         self._previous: tuple[Array, Array] | None = None
         self._magnitudes, self._stride = np.zeros(0), 1
         self._peak, self._at_peak = 0.0, 0
-        self.has_axis = np.zeros(4 if "quat" in signal else 3, bool)
+        self.has_axis = np.zeros(len(axes_of(signal)), bool)
 
     def add(self, stamps_ns: Array, values: Array) -> None:
         has_reading = ~np.isnan(values).all(axis=1)
@@ -72,7 +74,7 @@ class SignalStatistics:
         lengths = magnitudes(values)
         self.incomplete.add(np.isnan(lengths), stamps_ns)
         self.zero.add(lengths == 0, stamps_ns)
-        if "quat" in self.signal:
+        if self._is_quat:
             self.impossible.add((np.abs(lengths - 1) > 0.05) & (lengths > 0), stamps_ns, np.abs(lengths - 1))
         else:
             self.impossible.add(lengths > _LIMITS.get(self.signal, math.inf), stamps_ns, lengths)
@@ -96,7 +98,7 @@ class SignalStatistics:
         self._step_counts += np.bincount(bins, minlength=len(self._step_counts))
         self._step_sums += np.bincount(bins, steps[steps >= 0], len(self._step_sums))
         self.held += int((values[1:] == values[:-1]).all(axis=1).sum())
-        if "quat" in self.signal:
+        if self._is_quat:
             is_unit = np.abs(magnitudes(values) - 1) < 0.05
             unit = values / np.where(is_unit, magnitudes(values), np.nan)[:, None]
             angles = 2 * np.arccos(np.abs((unit[1:] * unit[:-1]).sum(axis=1)).clip(max=1))

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from .._arrays import Array
-from ..sensors._samples import SIGNAL_AXES, Samples
+from ..messages._signals import axes_of
+from ..sensors._samples import Samples
 
 
 class _Queue:
@@ -34,7 +35,7 @@ class _Queue:
 
 def empty_signals(sensors: Mapping[str, Sequence[str]], rows: int) -> dict[str, dict[str, Array]]:
     return {
-        sensor: {signal: np.full((rows, len(SIGNAL_AXES[signal])), np.nan) for signal in signals}
+        sensor: {signal: np.full((rows, len(axes_of(signal))), np.nan) for signal in signals}
         for sensor, signals in sensors.items()
     }
 

@@ -6,8 +6,9 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from .._errors import InputError
+from ..messages._signals import in_signal_order
 from ..messages._topics import sensor_order
-from ..sensors._samples import SIGNAL_AXES, Samples
+from ..sensors._samples import Samples
 from ._atomic import PathLike
 from ._evidence import doubts, rate_doubts
 from ._merge import merge_blocks
@@ -137,9 +138,7 @@ def _gather_signals(
                         f"two sensors in {where} are called '{new}'; tell them apart with --rename"
                     )
                 owners[new][signal] = source
-    return {
-        name: tuple(s for s in SIGNAL_AXES if s in owners[name]) for name in sorted(owners, key=sensor_order)
-    }
+    return {name: in_signal_order(owners[name]) for name in sorted(owners, key=sensor_order)}
 
 
 def _name_sensors(sources: Sequence[Source], rename: Mapping[str, str]) -> list[dict[str, str]]:

@@ -19,7 +19,9 @@ UNITS: dict[str, dict[str, float]] = {
     "base": _LENGTHS,
     "base_quat": {"1": 1.0, "a.u.": 1.0},
     "contact": _LENGTHS,
+    "pos": _LENGTHS,
 }
+_ANGLES = {"rad": 1.0, "deg": _DEGREE, "mrad": 1e-3, "rev": math.tau}
 
 _SPELLINGS = (
     (r"[\s^*·._()]", ""),
@@ -42,16 +44,21 @@ _SPELLINGS = (
 )
 
 
+def units_of(quantity: str) -> dict[str, float]:
+    """Whatever is not in UNITS is a joint."""
+    return UNITS.get(quantity, _ANGLES)
+
+
 def find_unit(quantity: str, text: str) -> str | None:
     """The name in UNITS of a unit in any usual spelling."""
     spelling = unicodedata.normalize("NFKC", text).lower()
     for pattern, replacement in _SPELLINGS:
         spelling = re.sub(pattern, replacement, spelling)
-    return next((unit for unit in UNITS[quantity] if unit.lower().replace(".", "") == spelling), None)
+    return next((unit for unit in units_of(quantity) if unit.lower().replace(".", "") == spelling), None)
 
 
 def si_unit(quantity: str) -> str:
-    return next(iter(UNITS[quantity]))
+    return next(iter(units_of(quantity)))
 
 
 def unit_factor(quantity: str, text: str) -> float | None:
@@ -62,5 +69,5 @@ def unit_factor(quantity: str, text: str) -> float | None:
     unit = find_unit(quantity, name) if name or not multiple else si_unit(quantity)
     if unit is None:
         return None
-    factor = float(sign + (multiple or "1")) * UNITS[quantity][unit]
+    factor = float(sign + (multiple or "1")) * units_of(quantity)[unit]
     return factor if 1e-30 < (factor if quantity == "t" else abs(factor)) < 1e30 else None

@@ -98,3 +98,15 @@ def test_negative_stamp_big_endian_and_leading_slash():
     assert deserialize_message(_cdr.write_point(-1_500_000_000, "ab", (1, 2, 3)), PointStamped) == point(
         -1.5, (1, 2, 3), "ab"
     )
+
+
+@pytest.mark.parametrize("frame", FRAMES)
+def test_reading_joint_states(frame):
+    names, positions = (frame, "elbow"), numbers(2)
+    theirs = JointState(header=header(T, frame), name=names, position=positions, effort=numbers(2, 1))
+    data = serialize_message(theirs)
+    assert _cdr.read_joint_state(data) == (STAMP, names, positions)
+    assert _cdr.read_joint_state(serialize_message(JointState(name=names))) == (0, names, ())
+    for damaged in (data[:40], serialize_message(JointState(name=names, position=[1.0]))):
+        with pytest.raises(struct.error):
+            _cdr.read_joint_state(damaged)

@@ -7,18 +7,19 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from operator import itemgetter
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..._arrays import Array
 from ..._errors import InputError
-from ...messages._cdr import DOUBLES, split_cdr, split_ros1, unpack_signals
-from ...messages._topics import VECTOR
+from ...messages import _cdr
+from ...messages._topics import JOINT_STATE, VECTOR
 from ...sensors._samples import Samples
 from .._merge import empty_signals
 from .._source import Source, listing
 from ..tables._cells import MAX_STAMP_NS
-from ._bag_sensors import is_sensor_channel, plan_sensors
+from ._bag_sensors import is_sensor_channel, is_torso_pose, plan_sensors
 from ._mcap import Channel, Message
 from ._storage import Storage
 
@@ -27,17 +28,19 @@ _OPEN_ROWS = 4096  # how far back a message may join a row that has its stamp
 _OUT_OF_ORDER_NS = 10**8
 _NEAR_ZERO_NS = 1000 * 10**9
 
+_Body = Any  # a message's doubles as bytes, or a JointState's names and positions
+
 
 @dataclass
 class _Survey:
     """What a first pass finds on one channel."""
 
     count: int = 0
-    signals: set[str] = field(default_factory=set)
+    signals: dict[str, None] = field(default_factory=dict)
     zero_stamps: int = 0
     zero_is_a_time: bool = False
     recorded_ns: int = 0
-    bodies: list[bytes] = field(default_factory=list)
+    bodies: list[_Body] = field(default_factory=list)
 
 
 @dataclass
@@ -47,7 +50,7 @@ class _Pending:
     zero_is_unset: bool
     last_row: int = -1
     rows: list[int] = field(default_factory=list)
-    bodies: list[bytes] = field(default_factory=list)
+    bodies: list[_Body] = field(default_factory=list)
 
 
 class BagSource(Source):
@@ -61,7 +64,7 @@ class BagSource(Source):
         self.format = self._storage.format
         self._channels: dict[Channel, _Survey] = {}
         self._needs_sorting = self._survey()
-        self._plan = plan_sensors({c: sorted(s.signals) for c, s in self._channels.items()}, self.note)
+        self._plan = plan_sensors({c: list(s.signals) for c, s in self._channels.items()}, self.note)
         used = set(self._plan.values())
         self.unused = sorted({topic for topic, _ in self._channels} - {topic for topic, _ in used})
         if not used:
@@ -117,23 +120,33 @@ class BagSource(Source):
         for signal, values in self._unpack(channel, survey.bodies).items():
             values = values[~np.isnan(values).all(axis=1)]
             # Drivers that know no orientation often leave the message's default in it, unmarked.
-            if signal == "base_quat" or (signal == "quat" and not self._storage.is_ours):
+            is_trusted = self._storage.is_ours or is_torso_pose(channel)
+            if signal == "base_quat" or (signal == "quat" and not is_trusted):
                 values = values[(values != [1, 0, 0, 0]).any(axis=1)]
             if len(values):
-                survey.signals.add(signal)
+                survey.signals[signal] = None
         survey.bodies.clear()
 
-    def _unpack(self, channel: Channel, bodies: list[bytes]) -> dict[str, Array]:
-        signals = unpack_signals(channel[1], bodies)
+    def _unpack(self, channel: Channel, bodies: list[_Body]) -> dict[str, Array]:
+        if channel[1] == JOINT_STATE:
+            return _cdr.unpack_joints(bodies)
+        signals = _cdr.unpack_signals(channel[1], bodies)
+        if is_torso_pose(channel):
+            signals = {"pos": signals["base"], "quat": signals["base_quat"]}
         for signal in {"quat", "base_quat"} & set(signals) if not self._storage.is_ours else ():
             signals[signal][(signals[signal] == 0).all(axis=1)] = np.nan
         return signals
 
-    def _split(self, messages: Iterator[Message]) -> Iterator[tuple[Channel, int, int, bytes]]:
-        split = split_ros1 if self._storage.is_ros1 else split_cdr
+    def _split(self, messages: Iterator[Message]) -> Iterator[tuple[Channel, int, int, _Body]]:
+        split = _cdr.split_ros1 if self._storage.is_ros1 else _cdr.split_cdr
+        read_joints = _cdr.read_ros1_joint_state if self._storage.is_ros1 else _cdr.read_joint_state
+        body: _Body
         for channel, recorded_ns, data in messages:
             try:
-                stamp_ns, body = split(data, DOUBLES[channel[1]])
+                if channel[1] == JOINT_STATE:
+                    stamp_ns, *body = read_joints(data)
+                else:
+                    stamp_ns, body = split(data, _cdr.DOUBLES[channel[1]])
             except (ValueError, struct.error):
                 self.note(f"left out messages on {listing([channel[0]])} that are malformed")
             else:
@@ -179,6 +192,6 @@ class BagSource(Source):
             signals = self._unpack(channel, own.bodies[:count])
             del own.rows[:count], own.bodies[:count]
             for (sensor, signal), origin in self._plan.items():
-                if origin == channel:
+                if origin == channel and signal in signals:
                     sensors[sensor][signal][rows] = signals[signal]
         return Samples(np.array(stamps, np.int64), sensors)

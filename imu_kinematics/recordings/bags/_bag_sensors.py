@@ -3,7 +3,8 @@
 import re
 from collections.abc import Callable, Collection, Mapping
 
-from ...messages._topics import FIELD, IMU, POSE, VECTOR
+from ...messages._signals import ENCODER
+from ...messages._topics import FIELD, IMU, JOINT_STATE, POSE, VECTOR
 from .._source import listing
 from ._mcap import Channel
 
@@ -11,6 +12,7 @@ from ._mcap import Channel
 _GENERIC = re.compile(
     r"(imu_?)?(data|raw|data_raw|raw_data)?|(imu_)?mag(netic_field|netometer|netic)?(_raw|_data)?"
 )
+_ENDINGS = {POSE: ("/whisker/base_pose", "/torso/pose"), JOINT_STATE: ("/exoskeleton/joint_states",)}
 
 Plan = dict[tuple[str, str], Channel]  # (sensor, signal): where it is read from
 
@@ -19,7 +21,11 @@ def is_sensor_channel(channel: Channel) -> bool:
     topic, msgtype = channel
     if msgtype == VECTOR:
         return any(re.match(r"(\w+_)?mag(n|_|$)", part) for part in topic.lower().split("/")[-2:])
-    return msgtype in (IMU, FIELD) or (msgtype == POSE and f"/{topic}".endswith("/whisker/base_pose"))
+    return msgtype in (IMU, FIELD) or f"/{topic}".endswith(_ENDINGS.get(msgtype, ()))
+
+
+def is_torso_pose(channel: Channel) -> bool:
+    return channel[1] == POSE and channel[0].endswith("torso/pose")
 
 
 def plan_sensors(found: Mapping[Channel, Collection[str]], note: Callable[[str], None]) -> Plan:
@@ -45,6 +51,8 @@ def plan_sensors(found: Mapping[Channel, Collection[str]], note: Callable[[str],
 
 def _preference(channel: Channel) -> int:
     """0 for the topic to prefer: a raw Imu, but a field after its driver's calibration."""
+    if is_torso_pose(channel):
+        return 2  # last, so that its quaternion is the one that counts
     return int(("raw" in channel[0].rpartition("/")[2].lower()) != (channel[1] == IMU))
 
 
@@ -52,7 +60,9 @@ def _sensor_of(channel: Channel) -> str:
     parts = channel[0].strip("/").split("/")
     if parts[-2:] in (["whisker", "mag"], ["whisker", "base_pose"]):
         return "/".join(parts[:-2]) or "whisker"
-    if _GENERIC.fullmatch(parts[-1].lower()):
+    if channel[1] == JOINT_STATE:
+        return "/".join([*parts[:-2], ENCODER])
+    if is_torso_pose(channel) or _GENERIC.fullmatch(parts[-1].lower()):
         parts.pop()
         if parts[-1:] == ["imu"]:
             parts.pop()

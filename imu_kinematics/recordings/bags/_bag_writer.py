@@ -52,13 +52,18 @@ class BagWriter:
     ) -> None:
         self._writer.__exit__(kind, error, trace)
 
-    def write_serialized(self, topic: str, msgtype: str, stamp_ns: int, cdr_bytes: bytes) -> None:
-        """Add a message of a standard type, such as sensor_msgs/msg/Imu, to be played at `stamp_ns`."""
+    def write_serialized(
+        self, topic: str, msgtype: str, stamp_ns: int, cdr_bytes: bytes, latched: bool = False
+    ) -> None:
+        """Add a message of a standard type, such as sensor_msgs/msg/Imu, to be played at `stamp_ns`.
+
+        A topic whose first message is `latched` is offered as transient local when the bag is played.
+        """
         if topic not in self._connections:
             self._connections[topic] = self._writer.add_connection(
                 topic,
                 msgtype,
                 typestore=self._types,
-                offered_qos_profiles=[_LATCHED] if topic == "/tf_static" else [],
+                offered_qos_profiles=[_LATCHED] if latched or topic == "/tf_static" else [],
             )
         self._writer.write(self._connections[topic], max(int(stamp_ns), 0), cdr_bytes)

@@ -7,10 +7,10 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from ..._errors import InputError
-from ...sensors._samples import SIGNAL_AXES
+from ...messages._signals import VECTOR_AXES, axes_of, column_name
 from .._source import listing
 from ._csv import CsvFile
-from ._names import AXES, OWN, Meaning, meaning_of, sensor_name, squeeze
+from ._names import AXES, OWN, Meaning, joint_meaning, meaning_of, sensor_name, squeeze
 
 _MAPPED = -1
 _OWN_NAMES = [f"{signal}_{axis}" for signal, axes in AXES.items() for axis in axes]
@@ -71,9 +71,12 @@ class Layout:
             quantity, axes = target, list(AXES[target])
         elif target in _OWN_NAMES:
             axes = [axis]
+        elif joint := joint_meaning(key.strip()):
+            prefix, quantity, axes = joint.sensor, joint.quantity, [""]
         else:
             raise InputError(
-                f"--column {key}: choose from t, sensor, {', '.join(SIGNAL_AXES)}, or an axis, as gyr_x"
+                f"--column {key}: choose from t, sensor, {', '.join(VECTOR_AXES)}, an axis, as gyr_x, "
+                "or a joint, as encoder.elbow_flexion"
             )
         sources = names.split(",") if len(axes) > 1 else [names]
         if len(sources) != len(axes):
@@ -83,7 +86,7 @@ class Layout:
 
     def _find(self, source: str, meaning: Meaning) -> Column:
         header = self.file.header
-        negated = source.startswith("-") and source not in header and bool(meaning.axis)
+        negated = source.startswith("-") and source not in header and meaning.quantity not in ("t", "sensor")
         source = source[1:] if negated else source
         found = [index for index, name in enumerate(header) if name == source] or [
             index
@@ -118,17 +121,20 @@ class Layout:
         label = f"{sensor}.{signal}" if sensor else signal
         best = min(column.meaning.rank for column in columns)
         chosen: list[Column | None] = []
-        for axis in AXES[signal]:
+        for axis in axes_of(signal):
             rivals = [column for column in columns if column.meaning.axis == axis]
             rank = min((column.meaning.rank for column in rivals), default=best)
             rivals = [column for column in rivals if column.meaning.rank == rank and best in (rank, _MAPPED)]
             if len(rivals) > 1:
+                wanted = column_name(sensor, signal, axis)
                 raise InputError(
                     f"{self._path}: columns {listing([column.name for column in rivals])} all stand for "
-                    f"{label}_{axis}; choose one by name or number with --column {label}_{axis}=..."
+                    f"{wanted}; choose one by name or number with --column {wanted}=..."
                 )
             chosen.append(rivals[0] if rivals else None)
-        missing = [f"{label}_{axis}" for axis, column in zip(AXES[signal], chosen) if not column]
+        missing = [f"{label}_{axis}" for axis, column in zip(axes_of(signal), chosen) if not column]
+        if missing and best > _MAPPED and signal == "pos":
+            return []
         if missing and best > OWN and len(missing) > 1 and signal != "mag":
             return []  # a stray name such as "ax" or "q1"
         if missing and signal != "mag":
@@ -149,7 +155,12 @@ class Layout:
             prefix, _, bare = _name_and_unit(name)[0].lower().rpartition(".")
             close = [] if meaning_of(name) else get_close_matches(bare, _OWN_NAMES, n=1, cutoff=0.8)
             is_derived = bool(close) and bare.endswith(close[0])  # ref_quat_w, free_acc_x
-            if close and not is_derived and (sensor_name(prefix), close[0][:-2]) not in self.signals:
+            if (
+                close
+                and not is_derived
+                and not close[0].startswith("pos")
+                and (sensor_name(prefix), close[0][:-2]) not in self.signals
+            ):
                 suspects.append((name, close[0]))
         if suspects:
             name, guess = suspects[0]

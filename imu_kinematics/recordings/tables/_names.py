@@ -3,10 +3,19 @@
 import re
 from dataclasses import dataclass
 
-from ...sensors._samples import SIGNAL_AXES
+from ...messages._signals import ENCODER, TORSO, VECTOR_AXES, joint_signal
 from .._units import find_unit
 
-AXES = {**SIGNAL_AXES, "contact": "xyz"}
+AXES = {**VECTOR_AXES, "contact": "xyz"}
+# The arm's JOINTS, whose module is slow to import.
+ARM_JOINTS = (
+    "shoulder_flexion",
+    "shoulder_abduction",
+    "shoulder_rotation",
+    "elbow_flexion",
+    "elbow_pronation",
+    "elbow_carrying",
+)
 OWN, COMMON, DOUBTFUL = range(3)
 
 _SEGMENTS = {"upperarm": "upper_arm", "forearm": "forearm", "torso": "torso", "whisker": "whisker"}
@@ -16,6 +25,7 @@ _COMMON_STEMS = {
     "acc": "a accel acceleration accelerometer arss",
     "mag": "m b magn magnet magneto magnetometer magnetic magneticfield magfield compass",
     "quat": "q quaternion orientation",
+    "pos": "position",
 }
 _STEMS = {
     # ROS means specific force by this name, but phones mean acceleration without gravity.
@@ -39,6 +49,7 @@ _TIMES = {
 }
 _SENSOR_COLUMNS = ("sensorid", "sensor")
 _BRACKETS = re.compile(r"([^(\[]*)[(\[](.*)[)\]]\s*$")
+_JOINT = re.compile(r"(.*/)?encoder([._ ])(.+)", re.IGNORECASE)
 _LPMS_ARM = re.compile(r"IMU_([A-Z_]+)\((\d{1,2})\)_([0-3])$", re.IGNORECASE)
 _LPMS_ARM_SIGNALS = {"GYROSCOPE": "gyr", "ACCELEROMETER": "acc", "MAGNETOMETER": "mag", "QUATERNION": "quat"}
 _LPMS_ARM_SENSORS = {"0": "upper_arm", "1": "forearm"}
@@ -80,10 +91,30 @@ def meaning_of(name: str) -> Meaning | None:
     unit = None
     if (found := _BRACKETS.match(name)) and "." not in re.sub(r"a\.u\.?|\.s", "", found[2]):
         name, unit = found[1], found[2].strip() or None
-    for sensor, rest in _prefixes(name.strip()):
-        if meaning := _bare_meaning(sensor_name(sensor), rest, unit):
-            return meaning
-    return None
+    meanings = (_bare_meaning(sensor_name(sensor), rest, unit) for sensor, rest in _prefixes(name.strip()))
+    meaning = next(filter(None, meanings), None)
+    if meaning and meaning.quantity == "pos" and meaning.sensor.rpartition("/")[2] != TORSO:
+        return None  # any other position is a result or a reference
+    if meaning and (meaning.rank == OWN or meaning.quantity == "t"):
+        return meaning
+    return joint_meaning(name.strip(), unit) or meaning
+
+
+def joint_meaning(name: str, unit: str | None = None) -> Meaning | None:
+    """The arm's joints are known in any spelling. A robot's own must follow a dot, and keep their names."""
+    if not (found := _JOINT.match(name)):
+        return None
+    rig, gap, joint = found.groups("")
+    stem, _, ending = joint.replace(" ", "_").rpartition("_")
+    for known in ARM_JOINTS:
+        if squeeze(joint) == squeeze(known):
+            return Meaning(rig + ENCODER, known, unit=unit)
+        if squeeze(stem) == squeeze(known) and not unit and find_unit(known, ending):
+            return Meaning(rig + ENCODER, known, unit=ending)
+    joint = joint_signal(joint)
+    return (
+        Meaning(rig + ENCODER, joint, unit=unit) if gap == "." and find_unit(joint, unit or "rad") else None
+    )
 
 
 def _lpms_arm_meaning(word: str, number: str, index: str) -> Meaning | None:

@@ -8,7 +8,7 @@ from ..._arrays import Array
 from ..._errors import InputError
 from ...sensors._samples import Samples
 from .._evidence import acceleration_unit, could_be_radians, field_unit, rate_unit, typical_magnitude
-from .._units import UNITS, si_unit, unit_factor
+from .._units import si_unit, unit_factor, units_of
 from ._dialects import Dialect
 from ._layout import Column, Layout
 from ._names import DOUBTFUL
@@ -53,7 +53,7 @@ class Scales:
         if factor is None:
             raise InputError(
                 f"{self._layout.file.path}: {unit!r:.40} is not a known unit for {signal}; "
-                f"give one of {', '.join(UNITS[signal])} with --unit {signal}=..."
+                f"give one of {', '.join(units_of(signal))} with --unit {signal}=..."
             )
         return factor
 
@@ -67,7 +67,7 @@ class Scales:
         if unit is None:
             raise InputError(
                 f"{self._layout.file.path} does not say what unit {label} is in, and {reason}; "
-                f"give one of {', '.join(UNITS[signal])} with --unit {signal}=..."
+                f"give one of {', '.join(units_of(signal))} with --unit {signal}=..."
             )
         self._note(f"took {label} to be in {unit}, {reason} (--unit {signal}=...)")
         return unit

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..._arrays import Array
 from ..._errors import InputError
-from ...sensors._samples import SIGNAL_AXES, Samples
+from ...messages._signals import is_joint
+from ...sensors._samples import Samples
 from .._merge import merge_blocks
 from .._source import Options, Source, listing
 from ._cells import CellReader
@@ -17,7 +18,7 @@ from ._clock import Clock
 from ._csv import Cells
 from ._dialects import HeldReadings, dialect_of
 from ._layout import Column, Layout
-from ._names import sensor_name
+from ._names import ARM_JOINTS, sensor_name
 from ._scales import Scales
 
 MAX_SENSORS = 64
@@ -36,12 +37,13 @@ class TableSource(Source):
         self.format = self._dialect.name
         self._columns: dict[str, dict[str, list[Column | None]]] = {}
         for (sensor, signal), columns in layout.signals.items():
-            if signal in SIGNAL_AXES:
+            if signal != "contact":
                 self._columns.setdefault(sensor, {})[signal] = columns
         head = self._first_block()
         numeric = [*layout.columns(), *layout.times]
         sample = (cell for column in numeric for cell in head.column(column.index)[:200])
         self._reader = CellReader(layout.file, sample, options.decimal)
+        self._leave_out_words(head)
         self._clock = None
         if self._rate is None:
             self._clock = Clock(layout, self._reader, head, self._dialect, options.units.get("t"), self.note)
@@ -64,6 +66,16 @@ class TableSource(Source):
         if head is None:
             raise InputError(f"{self.path} has a header but no whole row")
         return head
+
+    def _leave_out_words(self, head: Cells) -> None:
+        """A column such as encoder.status is no joint."""
+        for (sensor, signal), (column, *_) in list(self._layout.signals.items()):
+            if column and is_joint(signal) and signal not in ARM_JOINTS:
+                try:
+                    self._reader.numbers(head, column.index)
+                except InputError:
+                    del self._layout.signals[sensor, signal], self._columns[sensor][signal]
+        self._columns = {sensor: signals for sensor, signals in self._columns.items() if signals}
 
     def _settle_units(self, head: Cells, options: Options) -> None:
         self._scales = Scales(self._layout, self._dialect, options.units, self.note)

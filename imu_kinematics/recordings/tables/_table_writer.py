@@ -7,7 +7,8 @@ from typing import TextIO
 import numpy as np
 
 from ..._arrays import Array
-from ...sensors._samples import SIGNAL_AXES, Samples
+from ...messages._signals import axes_of, column_name
+from ...sensors._samples import Samples
 
 FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -33,10 +34,10 @@ class TableWriter:
 def sample_columns(samples: Samples) -> dict[str, Array]:
     """The table's columns for a block of samples."""
     return {
-        f"{sensor}{'.' if sensor else ''}{signal}_{axis}": values[:, index]
+        column_name(sensor, signal, axis): values[:, index]
         for sensor, signals in samples.sensors.items()
         for signal, values in signals.items()
-        for index, axis in enumerate(SIGNAL_AXES[signal])
+        for index, axis in enumerate(axes_of(signal))
     }
 
 
@@ -56,7 +57,9 @@ def _cells(values: Array) -> list[str]:
     if values.dtype.kind in "biu":
         return list(map(str, values.astype(np.int64).tolist()))
     if values.dtype.kind != "f":
-        return [_as_text(str(value)) for value in values]
+        words = values.astype(str).tolist()
+        cells = {word: _as_text(word) for word in set(words)}
+        return [cells[word] for word in words]
     return [repr(value) if value == value else "" for value in values.tolist()]
 
 
