@@ -21,14 +21,16 @@ def replay_to_bag(
     rig: "Rig", recording: Recording, output: Path, digest: "Digest | None" = None
 ) -> dict[str, int]:
     from ..nodes._executables import NO_ROS, ros_is_available
+    from ..nodes._isolation import require_dds
     from ..recordings.bags._bag_writer import BagWriter
 
     if not ros_is_available():
         raise InputError(NO_ROS)
+    require_dds()
     from ..nodes.replay._replay import replay
 
-    def keep(topic: str, msgtype: str, stamp_ns: int, data: bytes) -> None:
-        bag.write_serialized(topic, msgtype, stamp_ns, data)
+    def keep(topic: str, msgtype: str, stamp_ns: int, data: bytes, latched: bool) -> None:
+        bag.write_serialized(topic, msgtype, stamp_ns, data, latched)
         if digest:
             digest.take(topic, stamp_ns, data)
 

@@ -12,7 +12,7 @@ from itertools import pairwise
 _BUCKET = 0.5  # s of which only the promptest frame is kept
 _MEMORY = 300.0  # s; at 100 Hz and 100 ppm, batches that come like clockwork touch the edge once in 100 s
 _CRYSTAL_DRIFT = 200e-6  # the most that two crystals differ by
-_PLAIN_DRIFT = 0.02  # s that the edge must rise or fall before more drift is believed, as of a resonator
+_PLAIN_DRIFT = 0.01  # s beyond two periods that the edge must move before more is believed, as of a resonator
 _SETTLING = 0.15  # s, a few of a radio's batches, in which the stamps still jump to the edge
 _LEAST_STEP = 1e-6  # s, so that stamps rise even then
 _STEERING = 0.02  # the share of a step by which it may be stretched or shortened after that
@@ -95,7 +95,7 @@ class CounterClock:
         points = self._promptest
         span = points[-1][0] - points[0][0]
         drift = _slope_of_lower_hull(list(points), points[0][0] + span / 2)
-        if abs(drift) * span < _PLAIN_DRIFT:
+        if abs(drift) * span < _PLAIN_DRIFT + 2 * self._period:
             drift = min(max(drift, -_CRYSTAL_DRIFT), _CRYSTAL_DRIFT)
         fitted = min(lag + drift * (self._time - t) for t, lag in points)
         # A batch's newest frame may have waited for a period. Until the drift has made up two of those, the

@@ -113,7 +113,8 @@ class Health:
         problems |= {kind: (WARN, text) for kind, text in condition.warnings.items()}
         for what, count in counts.items():
             if count > self._counts.get(what, 0):
-                problems[what] = (WARN, f"{what.replace('_', ' ')}: {count} so far")
+                kind, slash, topic = what.partition("/")
+                problems[what] = (WARN, f"{kind.replace('_', ' ')}{slash}{topic}: {count} so far")
         return problems
 
     def _describe(self, awaited: Awaited) -> str:

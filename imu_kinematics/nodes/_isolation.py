@@ -1,4 +1,4 @@
-"""Keep replayed data away from live robots. It needs no ROS."""
+"""Keep replayed data away from live robots. It can be imported without ROS."""
 
 import os
 import random
@@ -16,6 +16,20 @@ _LEADING_OUTSIDE = (
     "FASTDDS_ENVIRONMENT_FILE",
     "CYCLONEDDS_URI",
 )
+_HEED_THE_RANGE = ("rmw_fastrtps", "rmw_cyclonedds", "rmw_connextdds")
+
+
+def require_dds() -> None:
+    """Refuse a middleware such as rmw_zenoh, which ignores the discovery range and goes through a router."""
+    if not (middleware := os.environ.get("RMW_IMPLEMENTATION")):
+        from rclpy.utilities import get_rmw_implementation_identifier
+
+        middleware = get_rmw_implementation_identifier()
+    if not middleware.startswith(_HEED_THE_RANGE):
+        raise InputError(
+            f"{middleware} cannot be kept on this machine, so a replay could reach a robot: "
+            "set RMW_IMPLEMENTATION=rmw_fastrtps_cpp for this command"
+        )
 
 
 def loopback_environment(discovery_range: str = "LOCALHOST") -> dict[str, str | None]:

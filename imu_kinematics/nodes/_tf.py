@@ -57,7 +57,14 @@ def _unpack(transform: Any) -> StampedPose:
 
 class _BufferListener:
     def __init__(self, node: Node) -> None:
-        self._buffer = tf2_ros.Buffer()
+        static_links = self._static_links = dict[str, tuple[Any, str]]()
+
+        class Buffer(tf2_ros.Buffer):
+            def set_transform_static(self, transform: Any, authority: str) -> None:
+                static_links[transform.child_frame_id] = (transform, authority)
+                super().set_transform_static(transform, authority)
+
+        self._buffer = Buffer()
         self._listener = tf2_ros.TransformListener(self._buffer, node)
 
     def latest(self, parent: str, child: str) -> StampedPose | None:
@@ -67,7 +74,9 @@ class _BufferListener:
             return None
 
     def forget(self) -> None:
-        self._buffer.clear()
+        self._buffer.clear()  # since tf2 0.45.7 this drops static links too, and nobody sends them again
+        for link in list(self._static_links.values()):
+            self._buffer.set_transform_static(*link)
 
 
 class _ChainListener:

@@ -28,7 +28,7 @@ def rig_for_sensors(sensors: Mapping[str, Collection[str]], *, with_whiskers: bo
                 )
         elif "gyr" in signals and "acc" in signals:
             imus[namespace_of(name)[1:]] = {"use_mag": "mag" in signals}
-        elif "quat" in signals:
+        elif "quat" in signals and "pos" not in signals:
             imus[namespace_of(name)[1:]] = {"use_device_orientation": True}
     if with_whiskers and not whiskers:
         raise InputError("there is a whisker calibration, but the recording has no whisker")

@@ -7,18 +7,18 @@ from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import Imu, MagneticField
+from sensor_msgs.msg import Imu, JointState, MagneticField
 
 from ..._errors import InputError
 from ...messages import _cdr
-from ...messages._topics import FIELD, IMU, POSE, driver_topics
+from ...messages._topics import FIELD, IMU, JOINT_STATE, POSE, driver_topics
 from ...recordings import Recording, open_recording
 from ...recordings._export import block_messages
 from ...sensors._samples import Samples
 from .._base import BaseNode
 from .._ports import QUEUE_DEPTH
 
-_TYPES = {IMU: Imu, FIELD: MagneticField, POSE: PoseStamped}
+_TYPES = {IMU: Imu, FIELD: MagneticField, POSE: PoseStamped, JOINT_STATE: JointState}
 _CLOCK_PERIOD_NS = 20_000_000
 _TICK = 0.002
 _DISCOVERY_TIME = 1.0  # for the other side to learn of us, and for us to learn of a live sensor

@@ -25,17 +25,19 @@ from .._base import EstimatorNode
 from .._build import build_node, destroying, node_options
 from .._executor import executing
 from .._health import ERROR
-from .._isolation import loopback_environment, set_environment, unused_domain
+from .._isolation import loopback_environment, require_dds, set_environment, unused_domain
 from .._ports import Input, Output, type_name
 from ._player_node import Publisher
 
-Sink = Callable[[str, str, int, bytes], None]  # topic, type, the stamp of the input that caused it, bytes
+# Takes the topic, its type, the stamp of the input that caused the message, its bytes, and "latched".
+Sink = Callable[[str, str, int, bytes, bool], None]
 _PATIENCE = 30.0
 
 
 @contextmanager
 def isolated_context() -> Iterator[Context]:
     """A spare domain with discovery off, so that the nodes can find nothing but each other."""
+    require_dds()
     wanted = loopback_environment(discovery_range="OFF")
     before = {name: os.environ.get(name) for name in wanted}
     context = Context()
@@ -54,19 +56,19 @@ class _Recorder(Node):
         self.stamp_ns = 0
         self.inputs: list[Input] = []
         self._sink = sink
-        self._unwritten: list[tuple[str, str, bytes]] = []
+        self._unwritten: list[tuple[str, str, bool, bytes]] = []
         for topic, output in {output.topic: output for output in outputs}.items():
             message_type = output.publisher.msg_type
-            keep = partial(self._keep, topic, type_name(message_type))
+            keep = partial(self._keep, topic, type_name(message_type), output.latched)
             self.inputs.append(Input(self, message_type, topic, keep, output.latched))
 
-    def _keep(self, topic: str, msgtype: str, data: bytes) -> None:
-        self._unwritten.append((topic, msgtype, data))
+    def _keep(self, topic: str, msgtype: str, latched: bool, data: bytes) -> None:
+        self._unwritten.append((topic, msgtype, latched, data))
 
     def write(self) -> None:
         """Not done in the callback, where a full disk would be survived and go unnoticed."""
-        for topic, msgtype, data in self._unwritten:
-            self._sink(topic, msgtype, self.stamp_ns, data)
+        for topic, msgtype, latched, data in self._unwritten:
+            self._sink(topic, msgtype, self.stamp_ns, data, latched)
         self._unwritten.clear()
 
 
