@@ -1,0 +1,142 @@
+"""What release 0.1.0 wrote opens whole, and gives results that are right by the simulation's truth."""
+
+import numpy as np
+import pytest
+import yaml
+from numpy.testing import assert_allclose, assert_array_equal
+from promises.surface import STORED, messages, run_on_stored
+
+from imu_kinematics.arm import JOINTS, ArmCalibration
+from imu_kinematics.geometry import angle_between
+from imu_kinematics.recordings import load_calibration, open_recording, save_calibration
+from imu_kinematics.rig._description import Rig, read_rig
+from imu_kinematics.sensors import ImuCalibration
+from imu_kinematics.whisker import WhiskerCalibration
+
+KINDS = {"forearm": ImuCalibration, "arm": ArmCalibration, "whisker": WhiskerCalibration}
+CALIBRATIONS = sorted(path.name for kind in KINDS for path in STORED.glob(f"{kind}*.yaml"))
+QUAT = [f"quat_{axis}" for axis in "wxyz"]
+CONTACT = [f"contact_{axis}" for axis in "xyz"]
+
+
+def read(path):
+    return np.genfromtxt(path, delimiter=",", names=True, deletechars="")
+
+
+def pick(table, names):
+    return np.column_stack([table[name] for name in names])
+
+
+def beside_truth(t, values, name, columns, since=0.0):
+    """The rows that have values, and the truth at their times."""
+    truth = read(STORED / f"{name}_truth.csv")
+    rows = np.isfinite(values).all(axis=1) & (t > truth["t"][0] + since) & (t < truth["t"][-1])
+    return values[rows], np.column_stack([np.interp(t[rows], truth["t"], truth[name]) for name in columns])
+
+
+def leaves(document, path=()):
+    if isinstance(document, dict):
+        return {
+            place: leaf for key in document for place, leaf in leaves(document[key], (*path, key)).items()
+        }
+    return {path: document}
+
+
+@pytest.mark.parametrize("name", CALIBRATIONS)
+def test_a_calibration_keeps_every_value_through_loading_and_saving(name, tmp_path):
+    kind = KINDS[name.removesuffix(".yaml").split("_")[0]]
+    save_calibration(tmp_path / name, load_calibration(STORED / name, kind))
+    stored, saved = (leaves(yaml.safe_load((folder / name).read_text())) for folder in (STORED, tmp_path))
+    assert {place: saved.get(place) for place in stored} == stored
+    load_calibration(tmp_path / name, kind)
+
+
+def test_the_rig_keeps_every_setting():
+    rig = Rig.from_dict(read_rig(STORED / "rig.yaml"))
+    nodes = {(spec.executable, spec.namespace): spec for spec in rig.nodes}
+    document = yaml.safe_load((STORED / "rig.yaml").read_text())
+    sections = {("orientation_node", f"/{name}"): section for name, section in document["imus"].items()}
+    sections |= {(f"{name}_node", "/"): document[name] for name in ("arm", "pose")}
+    sections["whisker_node", "/"] = document["whiskers"]["whisker"]
+    assert set(nodes) == set(sections)
+    for key, section in sections.items():
+        assert nodes[key].device == section.pop("device", "")
+        assert nodes[key].topics == {own: f"/{other}" for own, other in section.pop("topics", {}).items()}
+        for place, value in leaves(section).items():
+            expected = str(STORED / value) if place == ("calibration_file",) else value
+            assert nodes[key].parameters[".".join(place)] == expected
+
+
+@pytest.mark.parametrize(("name", "rows"), [("recording.csv", 825), ("converted_bag", 30)])
+def test_a_recording_keeps_every_stamp_and_reading(name, rows):
+    table = read(STORED / "recording.csv")[:rows]
+    (samples,) = open_recording(STORED / name).blocks()
+    assert_array_equal(samples.stamps_ns, np.round(table["t"] * 1e9))
+    for column in table.dtype.names[1:]:
+        sensor, signal, axis = column.replace(".", "_").rsplit("_", 2)
+        assert_array_equal(samples.sensors[sensor][signal][:, "xyz".index(axis)], table[column])
+
+
+def test_a_replayed_bag_keeps_every_orientation():
+    bag = STORED / "replayed_bag"
+    quats = [message.orientation for topic, message in messages(bag) if topic == "/forearm/imu/data"]
+    (samples,) = open_recording(bag).blocks()
+    found = samples.sensors["forearm"]["quat"]
+    assert len(quats) == 10
+    assert_allclose(found[np.isfinite(found[:, 0])], [[q.w, q.x, q.y, q.z] for q in quats], atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["orientation.csv", "smooth.csv"])
+def test_the_imu_calibration_gives_the_true_orientation(outputs, name):
+    table = read(outputs / name)
+    found, true = beside_truth(table["t"], pick(table, QUAT), "recording", QUAT, since=1.0)
+    assert len(found) > 200 and np.degrees(angle_between(found, true)).max() < 3
+
+
+def assert_true_angles(t, angles, name, joints=JOINTS):
+    found, true = beside_truth(t, angles, name, joints, since=2.0)
+    assert len(found) > 75 and np.degrees(abs(found - true)).max() < 5
+
+
+def assert_true_contacts(t, contacts, within):
+    found, true = beside_truth(t, contacts, "recording", CONTACT)
+    assert len(found) > 80 and np.nanmedian(np.linalg.norm(found - true, axis=1)) < within
+
+
+def test_the_arm_calibration_gives_the_true_angles(outputs):
+    table = read(outputs / "arm.csv")
+    assert_true_angles(table["t"], pick(table, JOINTS), "recording")
+
+
+def test_a_left_arm_with_a_torso_gives_the_true_angles(tmp_path):
+    table = read(run_on_stored("arm track arm_torso.csv -c arm_torso.yaml", tmp_path / "out.csv"))
+    assert_true_angles(table["t"], pick(table, JOINTS), "arm_torso")
+
+
+@pytest.mark.parametrize("name", ["arm_unposed", "arm_hinge"])
+def test_an_arm_without_a_side_gives_the_true_flexion_but_for_zero_and_sign(name, tmp_path):
+    table = read(run_on_stored(f"arm track {name}.csv -c {name}.yaml", tmp_path / "out.csv"))
+    found, true = beside_truth(table["t"], pick(table, ["elbow_flexion"]), name, ["elbow_flexion"], since=2.0)
+    spreads = [np.unwrap((found - sign * true)[:, 0]).std() for sign in (1, -1)]
+    assert len(found) > 75 and np.degrees(min(spreads)) < 2
+
+
+@pytest.mark.parametrize("name", ["spline", "polynomial", "two_axes", "spatial"])
+def test_a_whisker_calibration_gives_the_true_contacts(name, tmp_path):
+    words = f"whisker track sweep.csv -m whisker_{name}.yaml --plane-z 0"
+    table = read(run_on_stored(words, tmp_path / "out.csv"))
+    assert_true_contacts(table["t"], pick(table, CONTACT), within=0.001)
+
+
+def test_the_rig_gives_the_true_angles_and_contacts_through_the_nodes(replayed):
+    angles, contacts = [], []
+    for topic, message in messages(replayed):
+        if topic in ("/arm/joint_states", "/whisker/contact"):
+            t = message.header.stamp.sec + message.header.stamp.nanosec / 1e9
+            if topic == "/whisker/contact":
+                contacts.append([t, message.point.x, message.point.y, message.point.z])
+            else:
+                angles.append([t, *(message.position[message.name.index(joint)] for joint in JOINTS)])
+    angles, contacts = np.array(angles), np.array(contacts)
+    assert_true_angles(angles[:, 0], angles[:, 1:], "recording")
+    assert_true_contacts(contacts[:, 0], contacts[:, 1:], within=0.002)

@@ -1,0 +1,179 @@
+"""Wrote the folder 0.1.0, with that release (commit 041247b) installed in a sourced ROS. All is simulated.
+
+What is in that folder never changes. A later release adds a folder of its own.
+"""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import yaml
+from imu_kinematics.recordings._table_writer import write_samples
+from promises import surface
+from promises.surface import STORED
+from ros_bench import Bench
+
+import imu_kinematics
+from imu_kinematics.arm import JOINTS, ArmSensors, calibrate_arm
+from imu_kinematics.geometry import quat_from_rotvec
+from imu_kinematics.recordings import save_calibration
+from imu_kinematics.sensors import ImuCalibration, Samples, calibrate_accel, calibrate_gyro, calibrate_mag
+from imu_kinematics.simulation._arm import BENT, BENT_AT, HANGING_AT, SimulatedArm, free_motion
+from imu_kinematics.simulation._imu import ImuErrors, simulate_imu
+from imu_kinematics.simulation._rig import simulate_rig
+from imu_kinematics.whisker import calibrate_whisker
+
+RNG = np.random.default_rng(0)
+DIGITS = {"gyr": 4, "acc": 3, "mag": 8, "quat": 5, "base": 6, "base_quat": 6}
+# The forearm's sensor is so far off that no result is right without its calibration.
+FAULTS = {
+    "gyr": (np.eye(3), [0.05, -0.08, 0.03]),
+    "acc": (np.array([[1.04, 0.01, -0.02], [0.01, 0.95, 0.02], [-0.02, 0.02, 1.02]]), [0.7, -0.6, 0.5]),
+    "mag": (np.array([[1.1, 0.08, -0.03], [-0.04, 0.9, 0.07], [0.06, -0.02, 1.02]]), [3e-5, -6e-5, 1e-4]),
+}
+
+
+def faulty(signal, values):
+    matrix, offset = FAULTS[signal]
+    return values @ matrix.T + offset
+
+
+def write_rounded(path, samples):
+    sensors = {
+        name: {signal: values.round(DIGITS[signal]) for signal, values in signals.items()}
+        for name, signals in samples.sensors.items()
+    }
+    write_samples(path, Samples(samples.stamps_ns, sensors))
+
+
+def write_truth(name, t, **groups):
+    header = ["t", *(column for names, _ in groups.values() for column in names)]
+    rows = np.column_stack([t, *(values for _, values in groups.values())])
+    np.savetxt(STORED / f"{name}_truth.csv", rows, "%.5f", ",", header=",".join(header), comments="")
+
+
+def imu_calibration():
+    def tumbling(t):
+        return np.zeros((len(t), 3)), quat_from_rotvec(2.5 * np.sin(t[:, None] * [0.61, 0.43, 0.29]))
+
+    t = np.arange(2000) / 50
+    imu = simulate_imu(tumbling, t, RNG, ImuErrors(gyr_bias=0.0))
+    corners = (2.0 * np.array(list(np.ndindex(2, 2, 2))) - 1) / np.sqrt(3)
+    force = np.repeat(9.81 * np.vstack([np.eye(3), -np.eye(3), corners]), 150, axis=0)
+    handled = (np.arange(len(force)) % 150 >= 100)[:, None]
+    force += RNG.normal(0, 0.02, force.shape) + handled * RNG.normal(0, 2, force.shape)
+    accel = calibrate_accel(np.arange(len(force)) / 50, faulty("acc", force))
+    gyro = calibrate_gyro(t, faulty("gyr", RNG.normal(0, 0.002, (len(t), 3))))
+    mag = calibrate_mag(faulty("mag", imu["mag"]), t=t, gyr=imu["gyr"])
+    save_calibration(STORED / "forearm.yaml", ImuCalibration(accel, gyro, mag))
+
+
+def other_arms():
+    def hinged(t):
+        return free_motion(t) * [1, 1, 1, 1, 0, 0] + BENT * [0, 0, 0, 0, 0, 1]
+
+    poses = {"side": "left", "hanging": HANGING_AT, "bent": BENT_AT}
+    for name, arm, routine, options in (
+        ("arm_torso", {"side": "left", "torso": True, "facing": 1.0, "seed": 1}, {}, poses),
+        ("arm_unposed", {"seed": 2}, {"trajectory": free_motion}, {}),
+        ("arm_hinge", {"seed": 3}, {"trajectory": hinged}, {}),
+    ):
+        recorded = {"rates": 25, "synchronised": True, "signals": ("quat",)}
+        calibration = calibrate_arm(SimulatedArm(**arm, **routine).record(**recorded), **options)
+        save_calibration(STORED / f"{name}.yaml", calibration)
+        moving = SimulatedArm(**arm, trajectory=routine.get("trajectory", free_motion))
+        samples = moving.record(6.0, **recorded)
+        write_rounded(STORED / f"{name}.csv", samples)
+        write_truth(name, samples.t[::2], angles=(JOINTS, moving.trajectory(samples.t[::2])))
+
+
+def whiskers(scenario):
+    contacts, fields = scenario.whisker.calibration_table(RNG, spacing=0.003)
+    for model in ("spline", "polynomial"):
+        save_calibration(STORED / f"whisker_{model}.yaml", calibrate_whisker(contacts, fields, model=model))
+    save_calibration(STORED / "whisker_two_axes.yaml", calibrate_whisker(contacts, fields[:, :2], axes="xy"))
+    contacts, fields = scenario.whisker.calibration_table(RNG, spacing=0.005)
+    heights = (-0.003, 0.0, 0.003)
+    twisted = [fields + np.isfinite(contacts) * [0.0, 0.0, 0.05 * z] for z in heights]
+    stacked = [contacts + np.array([0.0, 0.0, z]) for z in heights]
+    spatial = calibrate_whisker(np.vstack(stacked), np.vstack(twisted), model="polynomial")
+    save_calibration(STORED / "whisker_spatial.yaml", spatial)
+
+
+def rig(scenario, scratch):
+    routine = scenario.arm_calibration
+    oriented = ArmSensors(routine.sensors).orient(routine)
+    save_calibration(
+        STORED / "arm.yaml", calibrate_arm(oriented, side="right", hanging=HANGING_AT, bent=BENT_AT)
+    )
+
+    run, sweep = scenario.run, scenario.whisker_sweep()
+    run.sensors["forearm"].update({name: faulty(name, run.sensors["forearm"][name]) for name in FAULTS})
+    kept = np.zeros(len(run), bool)
+    for name, signals in run.sensors.items():
+        kept[np.flatnonzero(np.isfinite(signals["mag"][:, 0]))[:: 5 if name == "whisker" else 2]] = True
+    write_rounded(STORED / "recording.csv", run[kept & (run.t > 14.0) & (run.t < 19.5)])
+    write_rounded(STORED / "sweep.csv", sweep[(sweep.t > 15.5) & (sweep.t < 19.5)][::5])
+    t = np.arange(14.0, 19.5, 0.05)
+    truth = scenario.truth(t)
+    write_truth(
+        "recording",
+        t,
+        quat=([f"quat_{axis}" for axis in "wxyz"], truth.q_world_sensor["forearm"]),
+        angles=(JOINTS, truth.angles),
+        contact=([f"contact_{axis}" for axis in "xyz"], truth.contact),
+    )
+
+    whisker = {name: list(getattr(scenario, name)) for name in ("mount_position", "mount_quat")}
+    whisker |= {"calibration_file": "whisker_spline.yaml", "plane_z": 0.0, "base_drift": 0.001}
+    reliable = {"/forearm/imu/mag": {"subscription": {"reliability": "reliable"}}}
+    description = {
+        "format": 1,
+        "namespace": "",
+        "fixed_frame": "odom",
+        "imus": {
+            "upper_arm": {"device": "/dev/ttyUSB0"},
+            "forearm": {"device": "A1B2C3", "calibration_file": "forearm.yaml", "qos_overrides": reliable},
+        },
+        "arm": {"calibration_file": "arm.yaml", "upper_arm_length": 0.3, "forearm_length": 0.26},
+        "whiskers": {"whisker": whisker | {"topics": {"whisker/base_pose": "arm/wrist_pose"}}},
+        "pose": {"topics": {"motion": "arm/wrist_pose"}},
+    }
+    (STORED / "rig.yaml").write_text(yaml.safe_dump(description, sort_keys=False, default_flow_style=None))
+
+    start = scratch / "start.csv"
+    start.write_text("".join((STORED / "recording.csv").read_text().splitlines(keepends=True)[:31]))
+    assert surface.run(["convert", str(start), "-o", str(STORED / "converted_bag")]) == 0
+    replay = ["replay", str(start), "--rig", str(STORED / "rig.yaml"), "-o", str(STORED / "replayed_bag")]
+    assert surface.run(replay) == 0
+
+
+def write_surface(scratch):
+    for name, words in surface.COMMANDS.items():
+        surface.run_on_stored(words, scratch / name)
+    bench = Bench(scratch)
+    for name, lines in {
+        "python": surface.python_names(),
+        "verbs": surface.verbs(),
+        "columns": surface.columns(scratch),
+        "frames": surface.frames(
+            surface.run_on_stored("replay recording.csv --rig rig.yaml", scratch / "bag")
+        ),
+        "nodes": surface.node_interfaces(bench),
+        "launch": surface.launch_arguments(Path(imu_kinematics.__file__).resolve().parents[1] / "launch"),
+    }.items():
+        (STORED / f"{name}.txt").write_text("".join(f"{line}\n" for line in sorted(set(lines))), "utf-8")
+    bench.close()
+
+
+if __name__ == "__main__":
+    assert imu_kinematics.__version__ == STORED.name
+    shutil.rmtree(STORED, ignore_errors=True)
+    STORED.mkdir()
+    with tempfile.TemporaryDirectory() as folder:
+        imu_calibration()
+        other_arms()
+        whiskers(scenario := simulate_rig())
+        rig(scenario, Path(folder))
+        write_surface(Path(folder))
