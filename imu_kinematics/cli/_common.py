@@ -4,6 +4,7 @@ import functools
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,10 +14,13 @@ import numpy as np
 from .._arrays import Array
 from .._errors import InputError
 from ..recordings import Recording, open_recording
-from ..recordings._atomic import PathLike, atomic_output, check_output
+from ..recordings._atomic import PathLike, atomic_output, check_output, descriptor_of
+from ..recordings._kinds import PAGE, TABLE
 from ..recordings._overview import Overview
 from ..recordings.tables._table_writer import TableWriter
 from ..sensors._samples import Samples
+from ._outcome import fail_last, keep_stdout_clear, write_last
+from ._outcome import print_notes as print_notes
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 _PATH = click.Path(path_type=Path)
@@ -58,6 +62,7 @@ def recording_input(command: Callable[..., Any]) -> Callable[..., Any]:
         options = {name: arguments.pop(name) for name in ("rename", "columns", "units", "rate", "decimal")}
         check_outputs(arguments.get("output"), arguments.get("report"), paths)
         recording = open_recording(paths, **options)
+        check_outputs(arguments.get("output"), arguments.get("report"), recording.paths)  # a folder's files
         told = recording.notes
         print_notes(told)
         try:
@@ -88,18 +93,16 @@ imu_calibration_option = click.option(
 )
 
 
-def print_notes(notes: Iterable[str]) -> None:
-    for note in notes:
-        click.echo(f"note: {note}", err=True)
-
-
 def check_outputs(output: Path | None, report: Path | None, inputs: Iterable[PathLike]) -> None:
     """Refuse, before any work is done, paths that cannot be written or would replace an input."""
-    inputs = list(inputs)
-    for path in filter(None, (output, report)):
-        check_output(path, inputs)
     if output and report and os.path.realpath(output) == os.path.realpath(report):
         raise InputError(f"the output and the report cannot both be {output}")
+    inputs = list(inputs)
+    for path, kind in ((output, None), (report, PAGE)):
+        if path:
+            check_output(path, inputs, kind)
+            if descriptor_of(path) == 1:
+                keep_stdout_clear()
 
 
 def with_progress(recording: Recording, label: str) -> Iterator[Samples]:
@@ -116,6 +119,19 @@ def with_progress(recording: Recording, label: str) -> Iterator[Samples]:
             bar.update(max(recording.progress - bar.n, 0.0))
 
 
+@contextmanager
+def table_output(output: Path, inputs: Iterable[PathLike]) -> Iterator[TableWriter]:
+    with (
+        atomic_output(output, inputs, TABLE) as draft,
+        draft.open("w", encoding="utf-8", errors="replace", newline="") as stream,
+    ):
+        yield TableWriter(stream)
+
+
+class _NoEstimate(Exception):
+    """Leaves the output as it was."""
+
+
 def track(
     recording: Recording,
     output: Path,
@@ -125,25 +141,41 @@ def track(
     other_inputs: Iterable[PathLike | None] = (),
     report: Path | None = None,
     page: Callable[[Overview], str] | None = None,
+    estimate: str | None = None,
 ) -> Overview:
-    """Write `t` and the columns that `step` returns for each block, and then the report, if one is wanted."""
+    """Write `t` and the columns that `step` returns for each block, and the report, if one is wanted.
+
+    If no row has the column `estimate`, by default any column of floats, there is no table, and the
+    command fails once it has printed its notes and written the report.
+    """
     inputs = [*recording.paths, *filter(None, other_inputs)]
     check_outputs(output, report, inputs)
     overview = Overview()
-    with (
-        atomic_output(output, inputs) as draft,
-        draft.open("w", encoding="utf-8", errors="replace", newline="") as stream,
-    ):
-        table = TableWriter(stream)
+    with suppress(_NoEstimate), table_output(output, inputs) as table:
         for block in with_progress(recording, label):
             columns = {name: np.asarray(values) for name, values in step(block).items()}
             table.write(block.stamps_ns, columns)
             overview.add(block, columns)
+        floats = [name for name, values in overview.columns.items() if values.dtype.kind == "f"]
+        if not any(overview.known.get(name) for name in ([estimate] if estimate else floats)):
+            fail_last(
+                f"no row has an estimate, so {output} was not written; the notes or `info` may show why"
+            )
+            raise _NoEstimate
     if report and page:
         write_report(report, page(overview), inputs)
     return overview
 
 
 def write_report(report: Path, html_text: str, inputs: Iterable[PathLike]) -> None:
-    with atomic_output(report, inputs) as draft:
-        draft.write_text(html_text, "utf-8", "replace")
+    """When the command ends, with every note that it printed, before or after this call, in the verdict."""
+    from ..report._page import Page
+
+    inputs = list(inputs)
+
+    def write(notes: list[str]) -> None:
+        text = html_text.with_notes(notes) if isinstance(html_text, Page) else html_text
+        with atomic_output(report, inputs, PAGE) as draft:
+            draft.write_text(text, "utf-8", "replace")
+
+    write_last(write)

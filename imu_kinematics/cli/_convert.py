@@ -9,12 +9,13 @@ import numpy as np
 from .._errors import InputError
 from ..messages._topics import namespace_of, recording_topics
 from ..recordings import Recording
-from ..recordings._atomic import atomic_output
+from ..recordings._atomic import atomic_output, is_stream
 from ..recordings._export import serialized_messages
+from ..recordings._kinds import BAG, check_name
 from ..recordings._source import listing
 from ..recordings.tables._table_writer import sample_columns
 from ..sensors._samples import Samples
-from ._common import output_option, print_notes, recording_input, track, with_progress
+from ._common import output_option, print_notes, recording_input, table_output, with_progress
 
 
 @click.command()
@@ -25,15 +26,24 @@ def convert(recording: Recording, output: Path) -> None:
 
     Stamps keep every nanosecond and readings every bit. What is not carried over is named.
     """
-    suffix = output.suffix.lower()
-    if suffix in (".bag", ".mcap", ".db3", ".zstd", ".txt", ".tsv", ".xlsx", ".json", ".yaml", ".npz", ".gz"):
-        raise InputError(f"cannot write a {suffix} file: give NAME.csv for a table, or NAME for a ROS 2 bag")
-    if suffix == ".csv":
-        written = f"{track(recording, output, sample_columns, label='Converting').rows} rows"
-    else:
-        written = _write_bag(recording, output)
+    is_table = output.suffix.lower() == ".csv" or is_stream(output)
+    if not is_table:
+        try:
+            check_name(output, BAG)
+        except InputError as error:
+            raise InputError(f"{error}, or NAME.csv for a table") from None
+    written = _write_table(recording, output) if is_table else _write_bag(recording, output)
     print_notes(_left_behind(recording))
     click.echo(f"Wrote {written} to {output}")
+
+
+def _write_table(recording: Recording, output: Path) -> str:
+    rows = 0
+    with table_output(output, recording.paths) as table:
+        for block in with_progress(recording, "Converting"):
+            table.write(block.stamps_ns, sample_columns(block))
+            rows += len(block)
+    return f"{rows} rows"
 
 
 def _write_bag(recording: Recording, output: Path) -> str:
@@ -49,7 +59,7 @@ def _write_bag(recording: Recording, output: Path) -> str:
             yield block
 
     count, used = 0, set()
-    with atomic_output(output, recording.paths) as draft, BagWriter(draft) as bag:
+    with atomic_output(output, recording.paths, BAG) as draft, BagWriter(draft) as bag:
         for topic, play_ns, data in serialized_messages(blocks(), topics):
             bag.write_serialized(topic.name, topic.msgtype, play_ns, data)
             used.add(topic.name)

@@ -1,12 +1,19 @@
 """The entry point. A verb's module is imported only when the verb is used, so that help is quick."""
 
+import signal
 import sys
 from importlib import import_module
+from types import FrameType
 
 import click
 
 from .. import InputError, __version__
+from ._outcome import one_command
 from ._verbs import VERBS
+
+
+class _Stopped(KeyboardInterrupt):
+    """A signal that ends a command as Ctrl-C does, so that no draft is left behind."""
 
 
 class _LazyVerbs(click.Group):
@@ -32,9 +39,11 @@ def command() -> None:
 def run(arguments: list[str]) -> int:
     """Run one command line and return its exit status. Whatever the user can mend is one line on stderr."""
     try:
-        return command.main(arguments, prog_name="imu-kinematics", standalone_mode=False) or 0
-    except click.Abort:
-        return 130
+        with one_command():
+            return command.main(arguments, prog_name="imu-kinematics", standalone_mode=False) or 0
+    except (click.Abort, KeyboardInterrupt) as error:
+        stop = error.__context__ if isinstance(error, click.Abort) else error
+        return 128 + (stop.args[0] if isinstance(stop, _Stopped) else signal.SIGINT)
     except click.ClickException as error:
         problem, status = error.format_message(), error.exit_code
         if problem.startswith("Usage:"):  # no verb was given, and the message is the help
@@ -48,5 +57,13 @@ def run(arguments: list[str]) -> int:
     return status
 
 
+def _stop(number: int, frame: FrameType | None) -> None:
+    signal.signal(number, signal.SIG_IGN)  # a second signal must not cut the tidying short
+    raise _Stopped(number)
+
+
 def main() -> None:
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(number := getattr(signal, name)) == signal.SIG_DFL:
+            signal.signal(number, _stop)
     sys.exit(run(sys.argv[1:]))

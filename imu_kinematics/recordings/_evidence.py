@@ -10,6 +10,7 @@ from ..geometry._quaternions import angle_between, quat_rotate
 from ..messages._signals import axes_of
 from ..messages._topics import is_whisker
 from ..sensors._samples import GRAVITY, Samples
+from ._notes import Doubt
 from ._source import listing
 from ._units import UNITS
 
@@ -95,7 +96,7 @@ def rate_doubts(samples: Samples) -> list[str]:
 
 def _apply(samples: Samples, *checks: Callable[[Array, Mapping[str, Array]], str | None]) -> list[str]:
     return [
-        f"{listing([sensor])}: {doubt}" if sensor else doubt
+        Doubt(f"{listing([sensor])}: {doubt}" if sensor else doubt)
         for sensor, signals in samples.sensors.items()
         for check in checks
         if (doubt := check(samples.t, signals))

@@ -12,6 +12,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+BAG_MAGIC = (b"#ROSBAG", b"\x89MCAP", b"SQLite format 3", b"\x28\xb5\x2f\xfd")  # the last is Zstandard
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip archive: save it as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "a workbook: save it as CSV",

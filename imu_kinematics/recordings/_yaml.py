@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, ClassVar, Protocol, TypeVar
 
 import yaml
 
 from .._errors import InputError
-from ._atomic import PathLike, atomic_output
+from ._atomic import PathLike, atomic_output, is_stream
+from ._comments import with_comments_of
+from ._kinds import calibration_kind
 from ._text import detect_encoding
 
 FORMAT = 1
@@ -68,14 +71,18 @@ for _tag, _pattern in _NUMBERS.items():
 _Loader.add_constructor(_INT, lambda loader, node: int(loader.construct_scalar(node)))
 
 
-def read_yaml(path: PathLike) -> object:
-    """The one document in a file, as plain Python values. Errors name the file and the line."""
+def _read_text(path: PathLike) -> str:
     with Path(path).open("rb") as stream:
         content = stream.read(MAX_BYTES + 1)
     if len(content) > MAX_BYTES:
         raise InputError(f"{path} is larger than the {MAX_BYTES >> 20} MiB allowed for a YAML file")
     text = content.decode(detect_encoding(Path(path), content), "replace")
-    text = text.replace("\N{NO-BREAK SPACE}", " ").replace("\N{MINUS SIGN}", "-").rstrip("\x1a")
+    return text.replace("\N{NO-BREAK SPACE}", " ").replace("\N{MINUS SIGN}", "-").rstrip("\x1a")
+
+
+def read_yaml(path: PathLike) -> object:
+    """The one document in a file, as plain Python values. Errors name the file and the line."""
+    text = _read_text(path)
     try:
         _check_size(text)
         return yaml.load(text, _Loader)
@@ -138,21 +145,27 @@ def load_calibration(path: PathLike, cls: type[_Kind]) -> _Kind:
         raise InputError(f"{path}: {error}") from None
 
 
-def _kind_in(path: PathLike) -> object:
-    try:
-        document = read_yaml(path) if Path(path).is_file() else None
-    except InputError:
-        return None
-    return document.get("kind") if isinstance(document, dict) else None
-
-
 def save_calibration(path: PathLike, calibration: Calibration) -> None:
-    """Write a calibration file atomically, but not over another kind. Every number reads back exactly."""
-    if (kind := _kind_in(path)) not in (None, calibration.KIND):
-        raise InputError(f"{path} holds a calibration of kind {kind!r:.40}; choose another name")
+    """Write a calibration file atomically, but not over another kind of file, and keep its comments.
+
+    Every number reads back exactly.
+    """
     document = {"format": FORMAT, "kind": calibration.KIND, **calibration.to_dict()}
     text = yaml.dump(
         document, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110
     )
-    with atomic_output(path) as draft:
+    with atomic_output(path, kind=calibration_kind(calibration.KIND)) as draft:
+        if Path(path).is_file() and not is_stream(path):
+            text = with_comments_of(_old_text(path), text)
         draft.write_text(text, "utf-8")
+
+
+def _old_text(path: PathLike) -> str:
+    """Nothing of a file that is beyond the limits."""
+    try:
+        text = _read_text(path).replace("\r\n", "\n").replace("\r", "\n")
+        with suppress(yaml.YAMLError):
+            _check_size(text)
+    except InputError:
+        return ""
+    return text

@@ -13,6 +13,7 @@ from typing import NewType
 
 from .. import __version__
 from ..recordings import Recording
+from ..recordings._notes import Doubt, Remark
 
 Html = NewType("Html", str)
 
@@ -37,6 +38,7 @@ class Finding:
     level: Level
     text: str
     advice: str = ""
+    is_cause: bool = False  # listed before what may only follow from it
 
 
 @dataclass
@@ -76,6 +78,41 @@ def percent(share: float) -> str:
     return "over 99.9 %" if 0.999 < share < 1 else f"{100 * share:.1f} %".replace(".0 ", " ")
 
 
+class Page(str):
+    """A page's HTML, whose verdict can take more notes."""
+
+    _parts: tuple[str, list[Finding], Content, str]
+
+    @classmethod
+    def of(cls, before: str, findings: list[Finding], content: Content, after: str) -> "Page":
+        text = before + _verdict(findings, content) + after
+        page = cls(text.encode("utf-8", "replace").decode())  # a file's name need not be valid Unicode
+        page._parts = before, findings, content, after
+        return page
+
+    def with_notes(self, notes: Iterable[str]) -> "Page":
+        before, findings, content, after = self._parts
+        return Page.of(before, _with_notes(findings, notes), content, after)
+
+
+def _with_notes(findings: list[Finding], notes: Iterable[str]) -> list[Finding]:
+    """A note that names an option is taken to name a cause."""
+    findings = list(findings)
+    for note in notes:
+        if not any(note.casefold() in f"{found.text} {found.advice}".casefold() for found in findings):
+            level = Level.NOTE if isinstance(note, Remark) else Level.CHECK
+            is_cause = level == Level.CHECK and (isinstance(note, Doubt) or "--" in note)
+            findings.append(Finding(level, _sentence(note), is_cause=is_cause))
+    return findings
+
+
+def _on_reading(note: str) -> Finding:
+    is_doubt = isinstance(note, Doubt)
+    return Finding(
+        Level.CHECK if is_doubt else Level.NOTE, _sentence(f"on reading: {note}"), is_cause=is_doubt
+    )
+
+
 def render(
     title: str,
     content: Content,
@@ -83,12 +120,12 @@ def render(
     *,
     sensor: str = "",
     problems: Iterable[str] = (),
-) -> str:
+) -> Page:
     """`problems` are the verb's own warnings. They join the verdict, and so do a recording's notes."""
-    findings = [*content.findings, *(Finding(Level.CHECK, _sentence(text)) for text in problems)]
+    findings = list(content.findings)
     paths = [source] if isinstance(source, Path) else []
     if isinstance(source, Recording):
-        findings += [Finding(Level.NOTE, f"On reading: {note}.") for note in source.notes]
+        findings = [*map(_on_reading, source.notes), *findings]
         paths = [Path(path) for path in source.paths]
     about = ", ".join(path.name for path in paths) + (f" · sensor {sensor}" if sensor else "")
     sections = "\n".join(
@@ -101,7 +138,7 @@ def render(
     script = _asset("arm.js")
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
-    text = f"""<!DOCTYPE html>
+    before = f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy" content="{policy}">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -109,13 +146,14 @@ def render(
 <title>{escape(f"{title}: {about}" if about else title)}</title>
 <style>{_asset("page.css")}</style></head>
 <body><header><h1>{escape(title)}</h1><p>{escape(about)}</p></header>
-{_verdict(findings, content)}
+"""
+    after = f"""
 <nav>{links}</nav>
 {sections}
 <footer>imu_kinematics {__version__}. Degrees and millimetres here; radians and metres in files.</footer>
 <script>{script}</script></body></html>
 """
-    return text.encode("utf-8", "replace").decode()  # a file's name need not be valid Unicode
+    return Page.of(before, _with_notes(findings, problems), content, after)
 
 
 def _verdict(findings: list[Finding], content: Content) -> str:
@@ -123,7 +161,7 @@ def _verdict(findings: list[Finding], content: Content) -> str:
     items = "".join(
         f'<li class="{finding.level.name.lower()}"><b>{finding.level.name.lower()}</b>'
         f"<span>{escape(finding.text)} <em>{_with_code(finding.advice)}</em></span></li>"
-        for finding in sorted(findings, key=lambda finding: -finding.level)
+        for finding in sorted(findings, key=lambda finding: (not finding.is_cause, -finding.level))
     )
     tiles = "".join(
         f"<div><dt>{escape(label)}</dt><dd>{escape(value)}</dd></div>" for label, value in content.figures

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from .._arrays import Array
+from ..messages._signals import axes_of
 from ..recordings._overview import Overview
-from ..sensors._samples import SIGNAL_AXES
 from ._figures import INK, RED, XYZ, drawable, field_unit
 from ._page import Content, Html, Level, percent
 from ._timeline import Curve, Flag, Panel, Timeline, gap_flag, time_plot
@@ -168,7 +168,7 @@ def signal_panels(time: Timeline, signals: Mapping[str, Array], names: Sequence[
             scale, unit = field_unit(values)
         read = ~np.isnan(values).all(axis=1)
         colours = (INK, *XYZ) if name == "quat" else XYZ
-        axes = zip(SIGNAL_AXES[name], values[read].T * scale, colours)
+        axes = zip(axes_of(name), values[read].T * scale, colours)
         curves = [Curve(axis, column, colour) for axis, column, colour in axes]
         panels.append(Panel(title, unit, time.only(read), curves))
     return panels

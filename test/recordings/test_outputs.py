@@ -1,14 +1,22 @@
 import os
+import re
+import subprocess
+import sys
 import threading
+import time
 
 import numpy as np
 import pytest
 
 from imu_kinematics import InputError
-from imu_kinematics.cli._common import track
-from imu_kinematics.recordings import open_recording
+from imu_kinematics.cli._common import track, write_report
+from imu_kinematics.cli._outcome import one_command, print_notes
+from imu_kinematics.recordings import load_calibration, open_recording, save_calibration
 from imu_kinematics.recordings._atomic import atomic_output
+from imu_kinematics.recordings._notes import Doubt, Remark
 from imu_kinematics.recordings._overview import MAX_ROWS, Overview
+from imu_kinematics.report._page import Content, Level, render
+from imu_kinematics.sensors import ImuCalibration
 from imu_kinematics.sensors._samples import Samples
 
 TABLE = "t,mag_x\n0,1\n0.5,\n1,3\n"
@@ -108,3 +116,96 @@ def test_the_overview_is_even_and_shows_sensors_that_take_turns(block_rows):
     np.testing.assert_allclose(overview.t * 1000, overview.columns["angle"])
     assert np.isfinite(overview.samples.sensors["a"]["mag"]).all()
     assert (overview.rows, overview.known) == (50_000, {"angle": 25_000})
+
+
+IMU = "t,gyr_x,gyr_y,gyr_z,acc_x,acc_y,acc_z\n" + "".join(
+    f"{n / 100},{1e-3 * (n % 3)},0,0,0,0,{9.81 + 0.01 * (n % 2)}\n" for n in range(400)
+)
+
+
+@pytest.mark.parametrize(
+    ("verb", "name", "message"),
+    [
+        ("orientation", "bag", "is a bag"),
+        ("orientation", "empty", "is a folder"),
+        ("orientation", "notes", "is a text file"),
+        ("orientation", "rig", "is a rig file"),
+        ("orientation", "out.xlsx", "cannot write a .xlsx file"),
+        ("orientation", "out.yaml", "cannot write a .yaml file"),
+        ("convert", "notes", "is a text file"),
+        ("calibrate gyro", "new.csv", "cannot write a .csv file"),
+        ("orientation -o /dev/null --report", "notes", "is a text file"),
+        ("orientation -o /dev/null --report", "page.pdf", "cannot write a .pdf file"),
+    ],
+)
+def test_an_output_never_takes_the_place_or_name_of_another_kind(verb, name, message, cli, file, tmp_path):
+    table = file(IMU)
+    cli("convert", table, "-o", tmp_path / "bag")
+    file("mine", "notes"), file("format: 1\nimus:\n  forearm: {}\n", "rig"), (tmp_path / "empty").mkdir()
+    before = snapshot(tmp_path)
+    outcome = cli(*verb.split(), *["-o"] * ("-o" not in verb), tmp_path / name, table)
+    assert (outcome.status, message in outcome.err, snapshot(tmp_path)) == (1, True, before)
+
+
+@pytest.mark.parametrize("content", ["format: 1\nimus: {forearm: [}\n", "/**:\n  ros__parameters: {}\n"])
+def test_a_calibration_replaces_no_other_yaml_file(content, file):
+    with pytest.raises(InputError, match=r"is a (rig|YAML) file"):
+        save_calibration(file(content, "mine.yaml"), ImuCalibration())
+
+
+def test_calibrating_keeps_comments_at_their_keys(cli, file):
+    path = file(
+        "# serial 0A8B\nformat: 1\nkind: imu  # ours\nmag:\n  # in the lab\n  hard_iron: [0, 0, 0]  # March\n"
+        "  soft_iron:\n  - [1, 0, 0]  # row one\n  - [0, 1, 0]\n  - [0, 0, 1]\n# the end",
+        "imu.yaml",
+    )
+    for _ in range(2):
+        assert cli("calibrate", "gyro", file(IMU), "-o", path).status == 0
+        text = path.read_text()
+        assert text.startswith("# serial 0A8B\nformat: 1\nkind: imu  # ours\n") and text.endswith(
+            "\n# the end\n"
+        )
+        assert "  # in the lab\n  hard_iron: [0.0, 0.0, 0.0]  # March\n  soft_iron:  # row one\n" in text
+    assert load_calibration(path, ImuCalibration).gyro.bias[0] == pytest.approx(1e-3, rel=0.1)
+
+
+def command(*words, **options):
+    return subprocess.Popen([sys.executable, "-m", "imu_kinematics", *map(str, words)], **options)
+
+
+def test_stdout_is_appended_to_and_holds_only_the_output(file):
+    log = file("old\n", "all.txt")
+    with log.open("a") as stream:
+        assert command("convert", file(TABLE), "-o", "/dev/stdout", stdout=stream).wait() == 0
+    assert log.read_text() == "old\nt,mag_x,mag_y,mag_z\n0.0,1.0,,\n0.5,,,\n1.0,3.0,,\n"
+
+
+def test_sigterm_leaves_no_draft(file, tmp_path):
+    process = command("convert", file(TABLE + "2,1\n" * 3_000_000), "-o", tmp_path / "out.csv")
+    while process.poll() is None and not list(tmp_path.glob(".*/new/*")):
+        time.sleep(0.005)
+    process.terminate()
+    assert (process.wait(), [path.name for path in tmp_path.iterdir()]) == (143, ["recording.csv"])
+
+
+def test_a_run_without_any_estimate_fails_but_reports(cli, file, tmp_path):
+    output, report = file("t,old\n", "out.csv"), tmp_path / "r.html"
+    table = file("t,gyr_x,gyr_y,gyr_z,acc_x,acc_y,acc_z\n0,0,0,0,0,0,0\n0.01,0,0,0,0,0,0\n")
+    outcome = cli("orientation", table, "-o", output, "--report", report)
+    assert outcome.status == 1 and "no row has an estimate" in outcome.err.splitlines()[-1]
+    assert output.read_text() == "t,old\n" and "Do not rely on this" in report.read_text()
+
+
+def test_the_verdict_holds_every_note_with_causes_first(tmp_path):
+    content = Content()
+    content.find(Level.GOOD, "All rows have an estimate.")
+    with one_command():
+        write_report(tmp_path / "r.html", render("", content, None, problems=["2 gaps"]), [])
+        print_notes([Remark("no field"), "2 gaps", "3 late rows", "check --side", Doubt("a slip")])
+    text = (tmp_path / "r.html").read_text()
+    assert re.findall(r"<b>(\w+)</b><span>(.*?)\. <em>", text) == [
+        *(("check", said) for said in ("Check --side", "A slip", "2 gaps", "3 late rows")),
+        ("good", "All rows have an estimate"),
+        ("note", "No field"),
+    ]
+    assert "Check before you rely on this" in text
