@@ -7,10 +7,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from ._compiling._plain import Rows, taking_lists
+
 try:
     import numba
 except ImportError:
     numba = None  # type: ignore[assignment]
+
+__all__ = ["COMPILED", "Rows", "kernel", "without_dispatch"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -27,21 +31,32 @@ def _fingerprint(folder: str) -> str:
     return f"{zlib.crc32(b''.join(source for source in sources if b'@kernel' in source)):08x}"
 
 
-def kernel(function: Function) -> Function:
-    """Compile `function` on first use and cache it on disk. It must also be correct as plain Python."""
+def kernel(function: Function, *, plain: Callable[..., Any] | None = None) -> Function:
+    """Compile a module-level `function` on first use, and cache it on disk.
+
+    It must also be correct as plain Python, unless `plain` takes its place there.
+    """
     if not COMPILED:
-        return function
+        return cast(Function, taking_lists(plain or function))
+    from ._compiling._first_call import FirstCall
+
     # numba's cache misses changes to callees in other files, but is keyed by the qualified name.
-    function.__qualname__ += "_" + _fingerprint(function.__module__.split(".")[1])
+    function.__qualname__ += "_" + _fingerprint(function.__module__.partition(".")[2].partition(".")[0])
     try:
-        return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
-    except RuntimeError:  # nowhere to write a cache
-        return cast(Function, numba.njit(error_model="numpy")(function))
+        dispatcher, has_cache = numba.njit(cache=True, error_model="numpy")(function), True
+    except RuntimeError:  # nowhere to write one
+        dispatcher, has_cache = numba.njit(error_model="numpy")(function), False
+    FirstCall.install(dispatcher, plain or function, has_cache)
+    return cast(Function, dispatcher)
 
 
 def without_dispatch(function: Function, *example: Any) -> Function:
-    """A kernel for arguments of exactly the example's types, which numba then need not look at each call."""
+    """A kernel for arguments of exactly the example's types, which numba then need not look at each call.
+
+    One that is still being compiled is returned as it is, so that it can change over.
+    """
     if not COMPILED:
         return function
     function(*example)
-    return cast(Any, function).get_overload(tuple(map(numba.typeof, example)))
+    overload = cast(Any, function).overloads.get(tuple(map(numba.typeof, example)))
+    return overload.entry_point if overload else function

@@ -19,6 +19,7 @@ PUBLIC = ("geometry", "sensors", "orientation", "arm", "whisker", "recordings")
 
 ESTIMATORS = {"orientation", "motion", "arm", "whisker", "sensors", "geometry"}
 MAY_IMPORT = {
+    "_compiling": set(),
     "geometry": set(),
     "sensors": {"geometry"},
     "messages": {"sensors", "geometry"},
@@ -54,7 +55,8 @@ def test_imports_run_one_way(package):
     for path in (ROOT / "imu_kinematics" / package).rglob("*.py"):
         for top, *rest in imported_by(path):
             if top == "imu_kinematics":
-                assert rest[0] not in MAY_IMPORT or rest[0] in {package, *MAY_IMPORT[package]}, path
+                allowed = {package, "_compiling", *MAY_IMPORT[package]}
+                assert rest[0] not in MAY_IMPORT or rest[0] in allowed, path
             assert package == "nodes" or not ROS.fullmatch(top), path
             assert package not in ESTIMATORS or top not in OUTSIDE_WORLD, path
 

@@ -8,6 +8,7 @@ from types import FrameType
 import click
 
 from .. import InputError, __version__
+from .._compiling._background import compile_in_background
 from ._outcome import one_command
 from ._verbs import VERBS
 
@@ -66,4 +67,5 @@ def main() -> None:
     for name in ("SIGTERM", "SIGHUP"):
         if hasattr(signal, name) and signal.getsignal(number := getattr(signal, name)) == signal.SIG_DFL:
             signal.signal(number, _stop)
+    compile_in_background(outlive=True)
     sys.exit(run(sys.argv[1:]))

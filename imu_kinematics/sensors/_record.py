@@ -8,6 +8,7 @@ from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
+from .._compiling._plain import plain_records
 from .._kernel import COMPILED, kernel
 from ..geometry._scalar import Quaternion, Vector
 
@@ -27,28 +28,10 @@ def _dtype(layout: Any) -> np.dtype:
     return np.dtype([(name, _dtype(kind)) for name, kind in layout.__annotations__.items()], align=True)
 
 
-class _Plain:
-    """Reached by name as well as by attribute, as a record is."""
-
-    def __getitem__(self, name: str) -> Any:
-        return getattr(self, name)
-
-    def __setitem__(self, name: str, value: Any) -> None:
-        setattr(self, name, value)
-
-
-def _plain(dtype: np.dtype) -> Any:
-    if dtype.names is None:
-        return np.zeros(dtype.shape, dtype.base).tolist()
-    record = _Plain()
-    for name in dtype.names:
-        setattr(record, name, _plain(dtype[name]))
-    return record
-
-
 def allocate(layout: type) -> Any:
     """A sequence of one zeroed record, which numba takes much faster than the bare record."""
-    return np.zeros(1, _dtype(layout)) if COMPILED else [_plain(_dtype(layout))]
+    records = np.zeros(1, _dtype(layout))
+    return records if COMPILED else plain_records(records)
 
 
 @kernel

@@ -1,0 +1,1 @@
+"""Starting with an empty cache: kernels run as plain Python while another process compiles them."""

@@ -1,0 +1,54 @@
+"""The compiling process: it takes orders on stdin, fills numba's cache, and answers each with one byte."""
+
+import os
+import pickle
+import sys
+import threading
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+from queue import SimpleQueue
+from typing import BinaryIO
+
+
+def _take_orders(orders: "SimpleQueue[bytes]") -> None:
+    with suppress(EOFError, pickle.UnpicklingError):
+        while True:
+            orders.put(pickle.load(sys.stdin.buffer))
+    if "--outlive" not in sys.argv:
+        os._exit(0)
+    orders.put(b"")
+
+
+def _await_turn(lock: BinaryIO) -> None:
+    """Nodes that start together then compile each kernel once, on one core, with one writer to the cache."""
+    with suppress(ImportError, OSError):
+        import fcntl
+
+        fcntl.flock(lock, fcntl.LOCK_EX)
+
+
+def _compile(order: bytes) -> None:
+    from ._first_call import FirstCall
+
+    name, types = pickle.loads(order)
+    import_module(name[0])
+    FirstCall.dispatchers[name].compile(types)
+
+
+def main() -> None:
+    orders: SimpleQueue[bytes] = SimpleQueue()
+    threading.Thread(target=_take_orders, args=(orders,), daemon=True).start()
+    answers = os.dup(1)
+    os.dup2(2, 1)  # nothing that is printed may pass for an answer
+    with Path(__file__).open("rb") as lock:
+        _await_turn(lock)
+        for order in iter(orders.get, b""):
+            with suppress(Exception):  # the process that ordered it meets the same error, and reports it
+                _compile(order)
+            with suppress(BrokenPipeError):
+                os.write(answers, b".")
+
+
+if __name__ == "__main__":
+    main()
