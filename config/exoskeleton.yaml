@@ -8,6 +8,7 @@ fixed_frame: odom
 imus:
   upper_arm:
     device: ""      # a USB serial string, which survives replugging, or a port such as /dev/ttyUSB0
+    # rate: 200     # in Hz, if not 100
     # calibration_file: upper_arm.yaml
   forearm:
     device: ""

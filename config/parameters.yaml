@@ -160,6 +160,19 @@
     # The TF frame to place in the fixes' frame; empty for NAMESPACE_pose_estimate.
     child_frame: ""
 
+/**/lpms_node:
+  ros__parameters:
+    # The sensor's device path, such as /dev/rfcomm0, or its USB serial string.
+    port: ""
+    # The serial speed; 0 finds it. Range: 0 to 4e+06.
+    baudrate: 0
+    # Samples a second. The nearest that the sensor offers is set. Range: 5 to 500.
+    rate: 100.0
+    # The sensor's frame; empty for NAMESPACE_imu_link.
+    frame_id: ""
+    # Put the sensor's own orientation into imu/data_raw.
+    publish_orientation: false
+
 /**/player_node:
   ros__parameters:
     # A table or bag, or several files that were recorded together.
@@ -179,3 +192,5 @@
   ros__parameters:
     # The rig's description.
     rig_file: ""
+    # With builtin, run an lpms_node for each IMU's device too. One of: none, builtin.
+    driver: "none"

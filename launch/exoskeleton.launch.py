@@ -1,16 +1,15 @@
 """Two or three LPMS sensors on an arm, with an optional whisker."""
 
-import re
 from pathlib import Path
 from typing import Any
 
 from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import ExecuteProcess, OpaqueFunction
+from launch.actions import ExecuteProcess, LogInfo, OpaqueFunction
 
 from imu_kinematics import InputError
 from imu_kinematics.nodes.launching import _launch
 from imu_kinematics.rig._description import Rig, read_rig
-from imu_kinematics.rig._drivers import DRIVERS, driver_specs
+from imu_kinematics.rig._drivers import BUILTIN, DRIVERS, driver_specs, suit_rig_to_driver
 
 SEGMENTS = ("upper_arm", "forearm", "torso")
 
@@ -21,6 +20,11 @@ def describe_rig(context: LaunchContext) -> dict[str, Any]:
     for segment in SEGMENTS:
         if given[segment]:
             description["imus"].setdefault(segment, {})["device"] = given[segment]
+    for name in ("baudrate", "rate"):
+        if (value := _launch.number(context, name)) is not None:
+            description["imus"] = {
+                sensor: {**imu, name: value} for sensor, imu in description["imus"].items()
+            }
     if given["namespace"]:
         description["namespace"] = given["namespace"]
     if given["side"]:
@@ -35,34 +39,42 @@ def describe_rig(context: LaunchContext) -> dict[str, Any]:
     return description
 
 
-def drivers(context: LaunchContext, rig: Rig) -> list[Action]:
-    package = context.launch_configurations["driver"]
-    if package == "none" or not rig.of("orientation_node"):
+def choose_driver(context: LaunchContext) -> str:
+    if (package := context.launch_configurations["driver"]) != "auto":
+        return package
+    return "openzen_driver" if _launch.is_installed("openzen_driver") else BUILTIN
+
+
+def vendor_drivers(package: str, rig: Rig) -> list[Action]:
+    if package in (BUILTIN, "none") or not rig.of("orientation_node"):
         return []
     _launch.require_package(package, DRIVERS[package].how_to_get_it)
-    baudrate = _launch.number(context, "baudrate")
-    specs = driver_specs(rig, package, None if baudrate is None else int(baudrate))
-    return [_launch.node(spec, package=package, respawn=True, respawn_delay=2.0) for spec in specs]
+    specs = driver_specs(rig, package)
+    advice = "cannot set the rate, and gives a zero gyroscope for some models. Ours is driver:=builtin"
+    return [
+        LogInfo(msg=f"Using {package}, which {advice}."),
+        *(_launch.node(spec, package=package, respawn=True, respawn_delay=2.0) for spec in specs),
+    ]
 
 
-def recorder(folder: str, rig: Rig) -> Action:
+def recorder(folder: str, rig: Rig) -> list[Action]:
     if Path(folder).exists():
         raise InputError(f"record:={folder} exists already; choose a new folder")
-    topics = [*rig.sensor_topics().values(), "/tf", "/tf_static", "/diagnostics"]
-    results = rf"{re.escape(rig.namespace.rstrip('/'))}/(.*/)?(imu|arm|whisker)/.*"
-    pattern = f"^({'|'.join([*topics, results])})$"
-    return ExecuteProcess(
-        cmd=["ros2", "bag", "record", "-s", "mcap", "-o", folder, "-e", pattern], output="screen"
-    )
+    command = ["ros2", "bag", "record", "-s", "mcap", "-o", folder, "-e", rig.topic_pattern()]
+    return _launch.vital(ExecuteProcess(cmd=command, output="screen"), "the recorder")
 
 
 def start(context: LaunchContext) -> list[Action]:
-    description = describe_rig(context)
+    description, package = describe_rig(context), choose_driver(context)
+    suit_rig_to_driver(description, package)
     rig = Rig.from_dict(description)
-    actions = [*drivers(context, rig), *_launch.estimators(context, description, use_sim_time=False)]
-    actions += map(_launch.node, rig.whisker_ports)
+    actions = [
+        *vendor_drivers(package, rig),
+        *_launch.estimators(context, description, use_sim_time=False, with_drivers=package == BUILTIN),
+        *map(_launch.node, rig.whisker_ports),
+    ]
     if folder := context.launch_configurations["record"]:
-        actions.append(recorder(folder, rig))
+        actions += recorder(folder, rig)
     return actions
 
 
@@ -73,14 +85,18 @@ def generate_launch_description() -> LaunchDescription:
             _launch.argument("rig", str(_launch.share("config", "exoskeleton.yaml")), "The rig file."),
             _launch.argument(
                 "driver",
-                "openzen_driver",
-                "The LPMS driver's package; none if the sensors run elsewhere.",
-                [*DRIVERS, "none"],
+                "auto",
+                "The LPMS driver: auto is openzen_driver where it is installed, else builtin, which is ours; "
+                "none if the sensors run elsewhere.",
+                ["auto", *DRIVERS, "none"],
             ),
             _launch.argument("upper_arm", "", f"The upper arm {device}"),
             _launch.argument("forearm", "", f"The forearm {device}"),
             _launch.argument("torso", "", f"The optional torso {device}"),
-            _launch.argument("baudrate", "", "The serial speed, if not the driver's 921600."),
+            _launch.argument(
+                "baudrate", "", "The serial speed. Our driver finds it; the others take 921600."
+            ),
+            _launch.argument("rate", "", "The sensors' rate in Hz, if not 100. Only our driver sets it."),
             _launch.argument(
                 "whisker_port", "", "The serial port of the whiskers' board, in place of the rig's."
             ),

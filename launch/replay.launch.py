@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import ExecuteProcess, OpaqueFunction, Shutdown
+from launch.actions import ExecuteProcess, GroupAction, OpaqueFunction, Shutdown
 
 from imu_kinematics import InputError
 from imu_kinematics.nodes.launching import _launch
@@ -25,17 +25,18 @@ def describe_rig(context: LaunchContext, recording: Path) -> dict[str, Any]:
     return description
 
 
-def bag_player(recording: Path, rig: Rig, rate: float, loop: bool) -> Action:
+def bag_player(recording: Path, rig: Rig, rate: float, loop: bool) -> list[Action]:
     command = ["ros2", "bag", "play", str(recording), "--clock", "100", "--rate", str(rate)]
     command += ["--delay", "1", "--disable-keyboard-controls", *(["--loop"] if loop else [])]
     command += ["--topics", *rig.sensor_topics().values()]  # not the results that the bag may also hold
-    play = ExecuteProcess(cmd=command, output="screen", on_exit=Shutdown(reason="the bag has ended"))
-    return ExecuteProcess(
+    play = ExecuteProcess(cmd=command, output="screen")
+    wait = ExecuteProcess(
         cmd=[sys.executable, "-m", "imu_kinematics.nodes.launching._await", *rig.awaited_topics()],
         name="await_listeners",
         output="screen",
-        on_exit=lambda event, context: None if event.returncode or context.is_shutdown else [play],
     )
+    playing = _launch.vital(play, "ros2 bag play", then=Shutdown(reason="the bag has ended"))
+    return _launch.vital(wait, "await_listeners", then=GroupAction(playing, scoped=False))
 
 
 def start(context: LaunchContext) -> list[Action]:
@@ -49,9 +50,11 @@ def start(context: LaunchContext) -> list[Action]:
         player = bag_player(recording, rig, rate, loop)
     else:
         spec = rig.player(recording=[str(recording)], rate=rate, loop=loop)
-        player = _launch.node(spec, on_exit=Shutdown(reason="the recording has ended"))
+        player = _launch.vital(
+            _launch.node(spec), "player_node", then=Shutdown(reason="the recording has ended")
+        )
     isolation = _launch.on_loopback() if _launch.is_on(context, "loopback") else []
-    return [*isolation, *_launch.estimators(context, description, use_sim_time=True), player]
+    return [*isolation, *_launch.estimators(context, description, use_sim_time=True), *player]
 
 
 def generate_launch_description() -> LaunchDescription:

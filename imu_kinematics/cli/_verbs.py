@@ -4,6 +4,9 @@
 VERBS = {
     "demo": ("_demo", "Run a simulated rig through the real nodes and score it."),
     "replay": ("_replay", "Send a recording through the real nodes and write a ROS 2 bag."),
+    "devices": ("_devices", "List serial ports, or ask the LPMS sensors on named ones what they are."),
+    "record": ("_record", "Record LPMS sensors to a table or a ROS 2 bag."),
+    "emulate": ("_devices", "Play a recording as stand-in LPMS sensors."),
     "info": ("_info", "Show a recording's sensors, rates, units, gaps and suspicious values."),
     "convert": ("_convert", "Convert a recording to a table or a ROS 2 bag."),
     "orientation": ("_orientation", "Estimate one IMU's orientation."),

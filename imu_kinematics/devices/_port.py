@@ -57,11 +57,12 @@ def other_users(path: str) -> str:
     return ", ".join(users)
 
 
-def _group_of(path: str) -> str:
-    try:
-        return Path(path).group()
-    except (KeyError, OSError, NotImplementedError):
-        return "dialout"
+def no_permission(path: str) -> str:
+    group = "root"
+    with suppress(KeyError, OSError, NotImplementedError):
+        group = Path(path).group()
+    remedy = f"sudo usermod -aG {'dialout' if group == 'root' else group} $USER"
+    return f"no permission to open {path}: run `{remedy}`, then log in again"
 
 
 def _why_not(path: str, error: Exception) -> str:
@@ -69,11 +70,7 @@ def _why_not(path: str, error: Exception) -> str:
     if number == errno.ENOENT:
         return f"{path} does not exist: plug the device in; the verb `devices` lists the ports"
     if number in (errno.EACCES, errno.EPERM):
-        group = _group_of(path)
-        return (
-            f"no permission to open {path}: run `sudo usermod -aG "
-            f"{'dialout' if group == 'root' else group} $USER`, then log in again"
-        )
+        return no_permission(path)
     if number in _BUSY:
         user = other_users(path) or "another driver, a serial monitor or ModemManager"
         return f"{path} is busy: close {user}"

@@ -1,5 +1,6 @@
 """What our nodes share: checked parameters and counted ports; for estimators, diagnostics and ~/reset."""
 
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -16,7 +17,7 @@ from ._health import CHECK_PERIOD, ERROR, WARN, Awaited, Condition, Health
 from ._ports import Input, Output
 from ._tf import Broadcaster
 
-_FOR_OTHERS = ("use_sim_time", "start_type_description_service", "qos_overrides.", "rig_file")
+_FOR_OTHERS = ("use_sim_time", "start_type_description_service", "qos_overrides.", *PARAMETERS["rig_node"])
 
 
 def _descriptor(declaration: Declaration) -> ParameterDescriptor:
@@ -48,6 +49,11 @@ class BaseNode(Node):
         self.outputs: list[Output] = []
         self._declarations = PARAMETERS[executable]
         self.given = {name: parameter.value for name, parameter in self._parameter_overrides.items()}
+        if isinstance(self.given.get("port"), int | float):  # ROS reads the serial string 0189 as a number
+            typed = [word.partition(":=")[2] for word in sys.argv if word.startswith("port:=")]
+            if not typed:
+                raise InputError("parameter port was read as a number: put the serial string in quotes")
+            self.given["port"] = typed[-1]
         self.settings: dict[str, Any] = {}
         for name, declaration in self._declarations.items():
             value = declaration.check(name, self.given[name]) if name in self.given else declaration.default
@@ -74,6 +80,9 @@ class BaseNode(Node):
     def output(self, message_type: type, topic: str, latched: bool = False) -> Output:
         self.outputs.append(Output.create(self, message_type, topic, latched))
         return self.outputs[-1]
+
+    def own_frame(self, name: str) -> str:
+        return own_frame(self.get_namespace(), name)
 
     def every(self, period: float, callback: Callable[[], None]) -> None:
         """A timer that runs whether or not simulated time does."""
@@ -142,6 +151,3 @@ class EstimatorNode(DiagnosedNode):
         if broadcaster.output:
             self.outputs.append(broadcaster.output)
         return broadcaster
-
-    def own_frame(self, name: str) -> str:
-        return own_frame(self.get_namespace(), name)

@@ -5,6 +5,7 @@ from typing import Any
 
 from .._errors import InputError
 from ..rig._description import Rig, read_rig
+from ..rig._drivers import BUILTIN, driver_specs
 from ._base import BaseNode
 from ._build import build_node
 
@@ -15,4 +16,6 @@ class RigNode(BaseNode):
         if not self.settings["rig_file"]:
             raise InputError("parameter rig_file is required")
         rig = Rig.from_dict(read_rig(Path(self.settings["rig_file"]).expanduser()), self.get_namespace())
-        self.members = [build_node(spec, context=self.context) for spec in rig.nodes]
+        drivers = driver_specs(rig, BUILTIN) if self.settings["driver"] == BUILTIN else []
+        # The drivers come last, so that no sample waits while the estimators compile.
+        self.members = [build_node(spec, context=self.context) for spec in [*rig.nodes, *drivers]]

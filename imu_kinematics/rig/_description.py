@@ -5,9 +5,12 @@ It needs no ROS.
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+
+import yaml
 
 from .._errors import InputError
 from .._fields import Fields
@@ -33,9 +36,11 @@ _SENSOR_TOPICS = {
     "orientation_node": ("imu/data_raw", "imu/mag"),
     "whisker_node": ("whisker/mag", "whisker/base_pose", "whisker/twist"),
     "whisker_array_node": ("whisker/base_pose", "whisker/twist"),
+    "arm_node": ("exoskeleton/joint_states", "torso/pose"),
     "pose_node": ("motion", "fix/pose", "fix/point"),
 }
 _POSE_OUTPUTS = {"arm_node": ("arm/elbow_pose", WRIST_POSE), "pose_node": ("pose",)}
+_LINK = ("baudrate", "rate")
 _WORD = r"(?!.*__)[A-Za-z_][A-Za-z0-9_]*"
 _NAME = re.compile(rf"/?{_WORD}(/{_WORD})*")
 
@@ -62,6 +67,7 @@ class NodeSpec:
     parameters: dict[str, Any]
     topics: dict[str, str] = field(default_factory=dict)  # the node's own name for a topic: the absolute one
     device: str = ""  # an IMU's serial string or port, for its driver
+    link: dict[str, float] = field(default_factory=dict)  # that driver's baudrate and rate, where given
 
     def topic(self, name: str) -> str:
         """The absolute name of a topic of this node, after remapping."""
@@ -109,7 +115,11 @@ class Rig:
 
     def _add(self, executable: str, namespace: str, section: Any, path: str) -> None:
         declarations = PARAMETERS[executable]
-        extras = ["topics", "qos_overrides", *(["device"] if executable == "orientation_node" else [])]
+        extras = [
+            "topics",
+            "qos_overrides",
+            *(["device", *_LINK] if executable == "orientation_node" else []),
+        ]
         fields = Fields(section or {}, [*declarations, *extras], path)
         parameters = {"fixed_frame": self.fixed_frame} if "fixed_frame" in declarations else {}
         for name, declaration in declarations.items():
@@ -120,9 +130,13 @@ class Rig:
             _name(own, f"{path}.topics"): resolve(self.namespace, _name(other, f"{path}.topics.{own}"))
             for own, other in _mapping(fields, "topics").items()
         }
-        spec = NodeSpec(
-            executable, resolve(self.namespace, namespace), parameters, topics, fields.text("device", "")
-        )
+        link = {
+            name: PARAMETERS["lpms_node"][name].check(f"{path}.{name}", fields.value(name))
+            for name in _LINK
+            if name in extras and name in fields
+        }
+        device = fields.text("device", "")
+        spec = NodeSpec(executable, resolve(self.namespace, namespace), parameters, topics, device, link)
         self.nodes.append(spec)
 
     def _add_whisker_port(self, board: str, section: Any) -> None:
@@ -179,6 +193,15 @@ class Rig:
             for spec in self.nodes
         ]
 
+    def topic_pattern(self) -> str:
+        """A regular expression for all that the rig takes and gives."""
+        remapped = (topic for spec in self.nodes for topic in spec.topics.values())
+        poses = (spec.topic("pose") for spec in self.of("pose_node"))
+        named = dict.fromkeys(
+            [*self.sensor_topics().values(), *remapped, *poses, "/tf", "/tf_static", "/diagnostics"]
+        )
+        return f"^({'|'.join(named)}|{self.namespace.rstrip('/')}/(.*/)?(imu|arm|whisker)/.*)$"
+
     def player(self, **parameters: Any) -> NodeSpec:
         """The player that feeds this rig."""
         topics = {usual: actual for usual, actual in self.sensor_topics().items() if usual != actual}
@@ -211,12 +234,38 @@ def _flatten(value: Any, path: str) -> dict[str, Any]:
     }
 
 
+def _keep_serials_as_written(document: dict[str, Any], path: Path) -> None:
+    """To YAML, a serial string such as 0189 or 00123E45 is a number."""
+    for key, name in (("imus", "device"), ("whisker_ports", "port")):
+        sections = document.get(key)
+        for sensor, section in sections.items() if isinstance(sections, dict) else ():
+            if isinstance(section, dict) and isinstance(section.get(name), int | float):
+                with suppress(yaml.YAMLError, LookupError):  # it is then refused as not being text
+                    section[name] = yaml.load(path.read_bytes(), yaml.BaseLoader)[key][sensor][name]
+
+
+class _QuotingDumper(yaml.SafeDumper):
+    """PyYAML leaves 0189 bare, since YAML 1.1 has no such number. ROS's parser and ours do."""
+
+
+_QuotingDumper.add_representer(
+    str, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, '"')
+)
+
+
+def write_quoted(path: Path, document: Mapping[str, Any]) -> Path:
+    """A rig or a parameter file in which text stays text."""
+    path.write_text(yaml.dump(document, Dumper=_QuotingDumper, sort_keys=False), "utf-8")
+    return path
+
+
 def read_rig(path: Path) -> dict[str, Any]:
     """A rig file's checked contents, with calibration files made absolute and empty sections filled in."""
     document: Any = read_yaml(path)
     try:
         if isinstance(document, dict):  # `arm:` with nothing under it asks for an arm with its defaults
             document |= {key: {} for key in ("arm", "pose") if document.get(key, {}) is None}
+            _keep_serials_as_written(document, path)
         Rig.from_dict(document)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -1,18 +1,19 @@
 """What the launch files share: a rig's description as launch actions."""
 
 import atexit
+import signal
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import yaml
 from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
 from launch import Action, LaunchContext
 from launch.actions import (
     DeclareLaunchArgument,
+    OpaqueFunction,
     RegisterEventHandler,
     SetEnvironmentVariable,
-    Shutdown,
     UnsetEnvironmentVariable,
 )
 from launch.event_handlers import OnProcessExit
@@ -20,8 +21,9 @@ from launch_ros.actions import Node
 
 from ..._errors import InputError
 from ...rig._choices import apply_choices
-from ...rig._description import NodeSpec, Rig
-from .._isolation import loopback_environment
+from ...rig._description import NodeSpec, Rig, write_quoted
+from ...rig._drivers import BUILTIN, driver_specs
+from .._isolation import loopback_environment, require_dds
 
 PACKAGE = "imu_kinematics"
 
@@ -107,9 +109,8 @@ def with_calibrations(context: LaunchContext, description: dict[str, Any]) -> No
 def node(spec: NodeSpec, use_sim_time: bool = False, **options: Any) -> Node:
     # Through a file, since launch would read a value such as "1" or "on" as another type than text.
     parameters = {name: value for name, value in spec.parameters.items() if value != []}
-    file = temporary_folder() / "parameters.yaml"
     document = {"/**": {"ros__parameters": {**parameters, "use_sim_time": use_sim_time}}}
-    file.write_text(yaml.safe_dump(document), "utf-8")
+    file = write_quoted(temporary_folder() / "parameters.yaml", document)
     return Node(
         package=options.pop("package", PACKAGE),
         executable=spec.executable,
@@ -121,24 +122,36 @@ def node(spec: NodeSpec, use_sim_time: bool = False, **options: Any) -> Node:
     )
 
 
-def stop_all_if_it_fails(process: Action) -> Action:
+def vital(process: Action, what: str, then: Action | None = None) -> list[Action]:
+    """The process. If it fails, the launch ends with status 1; if it ends well by itself, `then` follows."""
+
     def on_exit(event: Any, context: LaunchContext) -> list[Action]:
-        failed = event.returncode and not context.is_shutdown
-        return [Shutdown(reason=f"{event.process_name} failed")] if failed else []
+        if context.is_shutdown or event.returncode == -signal.SIGINT:
+            return []
+        if event.returncode:
+            return [
+                OpaqueFunction(function=partial(_fail, f"{what} has failed with status {event.returncode}"))
+            ]
+        return [then] if then else []
 
-    return RegisterEventHandler(OnProcessExit(target_action=process, on_exit=on_exit))
+    return [RegisterEventHandler(OnProcessExit(target_action=process, on_exit=on_exit)), process]
 
 
-def estimators(context: LaunchContext, description: dict[str, Any], use_sim_time: bool) -> list[Action]:
-    """The rig's nodes, and RViz if it is wanted."""
+def _fail(reason: str, context: LaunchContext) -> None:
+    raise InputError(reason)  # a Shutdown action would leave the status at 0
+
+
+def estimators(
+    context: LaunchContext, description: dict[str, Any], use_sim_time: bool, with_drivers: bool = False
+) -> list[Action]:
+    """The rig's nodes, with our own drivers if asked, and RViz if it is wanted."""
     rig = Rig.from_dict(description)
-    specs = rig.nodes
+    specs = [*rig.nodes, *(driver_specs(rig, BUILTIN) if with_drivers else [])]
     if is_on(context, "single_process"):
-        rig_file = temporary_folder() / "rig.yaml"
-        rig_file.write_text(yaml.safe_dump({**description, "namespace": ""}), "utf-8")
-        specs = [NodeSpec("rig_node", rig.namespace, {"rig_file": str(rig_file)})]
-    processes = [node(spec, use_sim_time) for spec in specs]
-    actions = [*map(stop_all_if_it_fails, processes), *processes]
+        rig_file = write_quoted(temporary_folder() / "rig.yaml", {**description, "namespace": ""})
+        parameters = {"rig_file": str(rig_file), "driver": BUILTIN if with_drivers else "none"}
+        specs = [NodeSpec("rig_node", rig.namespace, parameters)]
+    actions = [action for spec in specs for action in vital(node(spec, use_sim_time), spec.executable)]
     if is_on(context, "rviz"):
         require_package("rviz2", "install ros-$ROS_DISTRO-rviz2, or give rviz:=false")
         arguments = ["-d", str(share("config", "exoskeleton.rviz")), "-f", rig.fixed_frame]
@@ -149,6 +162,7 @@ def estimators(context: LaunchContext, description: dict[str, Any], use_sim_time
 
 
 def on_loopback() -> list[Action]:
+    require_dds()
     return [
         UnsetEnvironmentVariable(name) if value is None else SetEnvironmentVariable(name, value)
         for name, value in loopback_environment().items()

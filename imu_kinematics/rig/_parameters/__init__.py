@@ -2,6 +2,7 @@
 
 from ._arm import ARM
 from ._declaration import Declaration
+from ._lpms import LPMS
 from ._orientation import ORIENTATION
 from ._player import PLAYER
 from ._pose import POSE
@@ -14,6 +15,12 @@ PARAMETERS: dict[str, dict[str, Declaration]] = {
     "arm_node": ARM,
     **WHISKER_NODES,
     "pose_node": POSE,
+    "lpms_node": LPMS,
     "player_node": PLAYER,
-    "rig_node": {"rig_file": Declaration("", "The rig's description.")},
+    "rig_node": {
+        "rig_file": Declaration("", "The rig's description."),
+        "driver": Declaration(
+            "none", "With builtin, run an lpms_node for each IMU's device too.", choices=("none", "builtin")
+        ),
+    },
 }

@@ -1,0 +1,1 @@
+"""LP-Research's LPMS sensors, which speak LPBUS."""

@@ -1,0 +1,250 @@
+"""The driver against stand-in sensors on pseudo-terminals."""
+
+import errno
+import itertools
+import math
+import os
+import random
+import threading
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import serial
+from lpms_bench import CALM, TILTED, VIOLENT, until
+from serial.tools import list_ports
+
+from imu_kinematics.devices._port import Port, PortError
+from imu_kinematics.devices.lpms import _dialogue
+from imu_kinematics.devices.lpms._firmware import MODELS
+from imu_kinematics.devices.lpms._frames import FrameParser, write_frame
+from imu_kinematics.devices.lpms._gravity import GravityCheck
+from imu_kinematics.devices.lpms._stand_in import Playback
+from imu_kinematics.geometry import quat_conjugate, quat_from_rotvec
+from imu_kinematics.recordings import open_recording
+
+
+def test_every_model_is_found_set_up_and_read(stand_in, driver):
+    sensors = {model: stand_in(model, VIOLENT, name=model) for model in MODELS}
+    drivers = {model: driver(sensor.path, with_quat=True) for model, sensor in sensors.items()}
+    for model, sensor in sensors.items():
+        reading, firmware = drivers[model].more(), sensor.firmware
+        assert [*reading.gyr, *reading.acc] == pytest.approx([*VIOLENT.gyr, *VIOLENT.acc], rel=1e-6)
+        assert reading.mag == (None if "BE" in model else pytest.approx(VIOLENT.mag, rel=1e-6))
+        assert reading.quat == pytest.approx(VIOLENT.quat, abs=1e-6)
+        assert drivers[model].sensor.setup.identity.baudrate == MODELS[model]
+        assert not drivers[model].sensor.setup.warnings and not firmware.settings["auto"]
+        assert set(firmware.commands[: firmware.commands.index(21)]) == {6} and not firmware.harm
+
+
+@pytest.mark.parametrize(
+    ("model", "flash", "rate"),
+    [
+        ("LPMS-B2", {"16_bit": 1, "mask": 0x2F7200, "rate": 25, "gyr_range": 245}, 400),
+        ("LPMS-IG1-RS232", {"float32": 0, "radians": 1, "mask": 0x1000}, 500),
+    ],
+)
+def test_what_a_former_user_left_in_flash_does_not_matter(stand_in, driver, model, flash, rate):
+    ours = driver(stand_in(model, VIOLENT, flash=flash, counter=2**32 - 100, batch=0.04).path, rate=400)
+    assert ours.more(200).gyr == pytest.approx(VIOLENT.gyr, rel=1e-6)
+    assert ours.sensor.setup.rate == rate and np.median(ours.steps()) == pytest.approx(1 / rate, rel=0.03)
+
+
+def test_an_unusual_baud_rate_is_found(stand_in, driver):
+    ours = driver(stand_in(baudrate=256000).path)
+    assert ours.more() and ours.sensor.setup.identity.baudrate == 256000
+
+
+def test_a_slow_line_and_a_fixed_range_are_lived_with_and_named(stand_in, driver):
+    ours = driver(stand_in("LPMS-ME1", refused=["acc_range"]).path, rate=400, baudrate=115200)
+    assert ours.more().mag
+    assert ours.sensor.setup.warnings == {
+        "rate": "the rate is 200 Hz, not 400: 115200 baud carries no more",
+        "acc_range": "the range stays at 4 g: set orientation_node's acc_range to 39.24",
+    }
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "saying"),
+    [
+        ("LPMS-CU2", {"flash": {"16_bit": 1}, "refused": ["16_bit"]}, "does not switch to float32"),
+        ("LPMS-CU3", {"flash": {"mask": 2}, "refused": ["mask"]}, "does not send gyr"),
+    ],
+)
+def test_a_sensor_that_cannot_be_set_up_gives_no_reading(stand_in, driver, model, options, saying):
+    ours = driver(stand_in(model, **options).path)
+    ours.problem(saying)
+    assert not ours.readings
+
+
+def rewriting(change):
+    def line(wire):
+        ((command, payload),) = FrameParser().feed(wire)
+        return write_frame(*change(command, payload))
+
+    return line
+
+
+def twice_the_counter(payload):
+    return (2 * int.from_bytes(payload[:4], "little")).to_bytes(4, "little") + payload[4:]
+
+
+@pytest.mark.parametrize(
+    ("change", "saying"),
+    [
+        (lambda c, p: (1, b"") if c == 21 else (c, p), "does not say which generation"),
+        (lambda c, p: (c, p + bytes(4) * (c == 9)), "does not send the fields that it confirmed"),
+        (lambda c, p: (c, twice_the_counter(p) if c == 9 else p), "does not advance as 100 Hz implies"),
+    ],
+)
+def test_a_sensor_that_we_misunderstand_gives_no_reading(stand_in, driver, change, saying):
+    sensor = stand_in()
+    sensor.line = rewriting(change)
+    ours = driver(sensor.path)
+    ours.problem(saying)
+    assert not ours.readings and not sensor.firmware.harm
+
+
+def test_noise_torn_and_lost_frames_are_counted_exactly(stand_in, driver):
+    sensor, rng, frames = stand_in(), random.Random(0), itertools.count()
+    ours = driver(sensor.path, rate=400)
+    ours.more()
+    faults = [
+        lambda wire: b"",
+        lambda wire: wire[:30],
+        lambda wire: rng.randbytes(50) + wire,
+        lambda wire: 2 * wire,
+    ]
+    sensor.line = lambda wire: faults[n // 5 % 4](wire) if (n := next(frames)) < 200 and n % 5 == 0 else wire
+    ours.more(300)
+    assert ours.sensor.counts == {"frames lost": 20, "bytes skipped": 800, "bad frames": 10, "restarts": 0}
+    assert np.array([reading.acc for reading in ours.readings]) == pytest.approx(
+        np.tile(CALM.acc, (len(ours.readings), 1)), rel=1e-6
+    )
+
+
+def test_it_outlasts_absence_restart_silence_and_replugging(stand_in, driver):
+    sensor = stand_in("LPMS-CU3", lambda t: VIOLENT._replace(mag=(1e-6 * (t % 10), 1e-6, 0)), counter=10**6)
+    sensor.unplug()
+    ours = driver(sensor.path)
+    ours.problem("does not exist: plug the device in")
+    sensor.plug_in()
+    ours.more()
+    sensor.restart()
+    until(lambda: ours.sensor.counts["restarts"])
+    ours.more()
+    sensor.line = lambda wire: b""
+    ours.problem("is silent")
+    sensor.line = lambda wire: wire
+    ours.more()
+    sensor.unplug()
+    until(lambda: ours.connection.losses >= 2)
+    sensor.plug_in()
+    ours.more()
+    ours.close()
+    assert all(reading.gyr == pytest.approx(VIOLENT.gyr, rel=1e-6) for reading in ours.readings)
+    assert ours.steps().min() > 0
+    expected = ours.steps().sum() * 100 + 1
+    assert len(ours.readings) + ours.sensor.counts["frames lost"] == pytest.approx(expected, abs=5)
+    late = [(reading.stamp_ns / 1e9 - reading.mag[0] * 1e6 + 5) % 10 - 5 for reading in ours.readings]
+    assert np.abs(late).max() < 0.1  # the field tells when each was taken
+
+
+@pytest.mark.parametrize(
+    ("chatter", "saying"),
+    [
+        (b"", "nothing answers"),
+        (b"12.5 3.1 -40.2\r\n", "prints text"),
+        (bytes(range(128, 256)), "does not speak LPBUS"),
+    ],
+)
+def test_another_kind_of_device_is_named_and_gets_only_the_stop_command(stack, monkeypatch, chatter, saying):
+    monkeypatch.setattr(_dialogue, "_GLANCE", 0.01)
+    master, slave = os.openpty()
+    port = Port(os.ttyname(slave), 9600)
+    for close in (port.close, lambda: os.close(master), lambda: os.close(slave)):
+        stack.callback(close)
+    os.write(master, chatter * 3)
+    with pytest.raises(PortError, match=saying):
+        _dialogue.Dialogue(port).identify(_dialogue.BAUDRATES)
+    assert set(FrameParser().feed(os.read(master, 4096))) == {(6, b"")}
+
+
+def test_a_busy_port_a_missing_permission_and_a_file_have_remedies(stand_in, driver, monkeypatch):
+    sensor = stand_in()
+    first = driver(sensor.path)
+    first.more()
+    with pytest.raises(PortError, match="is busy: close"):
+        Port(str(sensor.path), 9600)
+    first.more()
+    with pytest.raises(PortError, match="is no serial port"):
+        Port(__file__, 9600)
+
+    def deny(*_, **__):  # root may open anything
+        raise serial.SerialException(errno.EACCES, "Permission denied")
+
+    monkeypatch.setattr(serial, "Serial", deny)
+    with pytest.raises(PortError, match=r"no permission .* usermod -aG \w+"):
+        Port(str(sensor.path), 9600)
+
+
+def test_a_usb_serial_string_finds_its_port(stand_in, driver, monkeypatch):
+    listed = [SimpleNamespace(device=str(stand_in().path), serial_number="00123E45")]
+    monkeypatch.setattr(list_ports, "comports", lambda: listed)
+    assert driver("00123e45").more().gyr == pytest.approx(CALM.gyr)
+    for name, saying in [("0189", "plugged in: 00123E45"), ("00:04:3E:53:ED:58", "rfcomm bind")]:
+        with pytest.raises(PortError, match=saying):
+            Port(name, 9600)
+    listed *= 2
+    with pytest.raises(PortError, match="share the serial string"):
+        Port("00123E45", 9600)
+
+
+def test_closing_ends_the_thread_and_frees_the_port(stand_in, driver):
+    sensor = stand_in()
+    ours = driver(sensor.path)
+    ours.more()
+    ours.close()
+    until(lambda: str(sensor.path) not in [thread.name for thread in threading.enumerate()])
+    assert driver(sensor.path).more() and not ours.connection.problem
+
+
+@pytest.mark.parametrize(
+    ("scale", "wire_quat", "conjugate", "fits", "error"),
+    [
+        (1.0, quat_conjugate(TILTED), True, True, ""),
+        (1.0, TILTED, False, True, ""),
+        (1.0, quat_from_rotvec([0, 1.5, 0]), True, False, ""),
+        (-1.0, quat_conjugate(TILTED), True, False, "opposite"),
+        (0.5, None, True, True, "0.50 g"),
+    ],
+)
+def test_gravity_decides_the_quaternions_direction_and_shows_a_wrong_sign(
+    scale, wire_quat, conjugate, fits, error
+):
+    check = GravityCheck()
+    for _ in range(20):
+        check.look(VIOLENT.gyr, VIOLENT.acc, tuple(TILTED))
+        check.look(CALM.gyr, scale * np.array(CALM.acc), None if wire_quat is None else tuple(wire_quat))
+    assert (check.conjugate, check.quat_fits) == (conjugate, fits)
+    assert error in check.error and bool(error) == bool(check.error)
+
+
+def test_real_lpms_logs_pass_the_gravity_check(real_data):
+    for path in sorted((real_data / "files/lpms_control").glob("*.csv")):
+        (signals,) = open_recording(path).read().sensors.values()
+        check = GravityCheck()
+        for gyr, acc, quat in zip(*(signals[name][::5].tolist() for name in ("gyr", "acc", "quat"))):
+            check.look(gyr, acc, (quat[0], -quat[1], -quat[2], -quat[3]))
+            assert check.conjugate and check.quat_fits and not check.error
+        assert check.strength == pytest.approx(9.81, rel=0.05)
+
+
+def test_a_recording_of_quaternions_plays_as_rates_and_gravity_with_its_gaps():
+    t = np.delete(np.arange(100) / 50, range(60, 80))
+    playback = Playback(t, {"quat": quat_from_rotvec(np.outer(t, [1.0, 0, 0]))})
+    motion = playback(0.51)
+    assert [*motion.gyr, *motion.acc] == pytest.approx(
+        [1, 0, 0, 0, 9.81 * math.sin(0.51), 9.81 * math.cos(0.51)], abs=1e-3
+    )
+    assert playback(1.4) is None and playback(5.0) is None
