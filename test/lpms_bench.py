@@ -1,5 +1,6 @@
 """Stand-in sensors with known readings, and the driver's core without ROS."""
 
+import math
 import time
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from imu_kinematics.devices._connection import Connection
 from imu_kinematics.devices.lpms._firmware import Motion
 from imu_kinematics.devices.lpms._sensor import LpmsSensor
+from imu_kinematics.devices.lpms._stand_in import Playback, StandIn
 from imu_kinematics.geometry import quat_conjugate, quat_from_rotvec, quat_rotate
 
 TILTED = quat_from_rotvec([0.9, -0.4, 0.5])
@@ -25,6 +27,25 @@ def until(condition, patience=60.0):
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.01)
     return result
+
+
+class Wearer:
+    """A simulated arm with a sensor of each generation. It keeps its first pose until `start` is set."""
+
+    def __init__(self, arm, duration):
+        self.arm, self.start, self.sensors = arm, math.inf, []
+        self._streams = arm.streams(duration, signals=("gyr", "acc", "mag", "quat"))
+        self._epoch = time.time() - time.monotonic()
+
+    def _source(self, playback):
+        return lambda now: playback(t if (t := now + self._epoch - self.start) > 0.5 else 0.5 + now % 3)
+
+    def strap_on(self, stack, folder):
+        for (name, stream), model in zip(self._streams.items(), ("LPMS-B2", "LPMS-CU3")):
+            radio = {"batch": 0.04, "drift": 1e-4} if model == "LPMS-B2" else {}
+            sensor = StandIn(folder / name, self._source(Playback(*stream)), model, **radio)
+            self.sensors.append(stack.enter_context(sensor))
+        return {sensor.path.name: sensor.path for sensor in self.sensors}
 
 
 class Driver:

@@ -8,7 +8,6 @@ import time
 from contextlib import ExitStack
 
 import rclpy
-import yaml
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Point, PointStamped, Pose, PoseStamped, Quaternion, Vector3
@@ -20,7 +19,7 @@ from std_srvs.srv import Trigger
 
 from imu_kinematics.nodes._build import build_node
 from imu_kinematics.nodes._executor import executing
-from imu_kinematics.rig._description import NodeSpec
+from imu_kinematics.rig._description import NodeSpec, write_quoted
 
 PATIENCE = 120.0  # a first start compiles its kernels
 UP = (0.0, 0.0, 9.81)
@@ -191,8 +190,8 @@ def values(status):
 
 
 def ros_arguments(stem, namespace, topics, parameters):
-    file = stem.with_suffix(".yaml")
-    file.write_text(yaml.safe_dump({"/**": {"ros__parameters": {"use_sim_time": False, **parameters}}}))
+    document = {"/**": {"ros__parameters": {"use_sim_time": False, **parameters}}}
+    file = write_quoted(stem.with_suffix(".yaml"), document)
     rules = [word for rule in {"__ns": namespace, **topics}.items() for word in ("-r", ":=".join(rule))]
     return ["--ros-args", "--params-file", file, *rules]
 

@@ -1,6 +1,6 @@
 """Behaves as an LPMS driver does: host stamps with jitter, lost samples, held field values, zero covariances.
 
-The device's name is the simulated segment that it is strapped to. With any other it stays alive and silent.
+The device's serial string says which simulated segment it is on. With any other it stays alive and silent.
 The arm moves by the host's clock, less STAND_IN_EPOCH, so that a stamp tells the truth.
 """
 
@@ -17,6 +17,7 @@ from sensor_msgs.msg import Imu, MagneticField
 from imu_kinematics.simulation._arm import BENT, SimulatedArm, free_motion
 from imu_kinematics.simulation._imu import simulate_imu
 
+SEGMENTS = {"0189": "upper_arm", "00123E45": "forearm"}  # which YAML would take for numbers
 RATE, LONGEST_RUN = 100, 400
 ARM = SimulatedArm(lambda t: BENT + 0.8 * (free_motion(t / 2) - BENT))
 
@@ -41,8 +42,8 @@ def main():
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node("stand_in_driver")
     device = node.declare_parameter("sensor_name", "").value or node.declare_parameter("port", "").value
-    if device in ARM.segments:
-        stream(node, device, node.declare_parameter("frame_id", "imu").value)
+    if device in SEGMENTS:
+        stream(node, SEGMENTS[device], node.declare_parameter("frame_id", "imu").value)
     time.sleep(LONGEST_RUN)
 
 

@@ -8,7 +8,9 @@ import click
 from .._errors import InputError
 from ..recordings import Recording
 from ..recordings._atomic import atomic_output
+from ..recordings._kinds import BAG
 from ._common import check_outputs, output_option, recording_input, report_option, with_progress, write_report
+from ._outcome import fail_last
 
 if TYPE_CHECKING:
     from ..rig._description import Rig
@@ -35,7 +37,7 @@ def replay_to_bag(
             digest.take(topic, stamp_ns, data)
 
     blocks = with_progress(recording, "replaying")
-    with atomic_output(output, recording.paths) as draft, BagWriter(draft) as bag:
+    with atomic_output(output, recording.paths, BAG) as draft, BagWriter(draft) as bag:
         return replay(rig, recording, digest.following(blocks) if digest else blocks, keep)
 
 
@@ -96,3 +98,13 @@ def replay(
         counts = replay_to_bag(rig, recording, output)
     for topic, count in sorted(counts.items()):
         click.echo(f"{count:9d}  {topic}")
+    # Not a whisker's, which may never be touched.
+    results = {"orientation_node": "imu/data", "arm_node": "arm/joint_states", "pose_node": "pose"}
+    silent = [
+        spec
+        for spec in rig.nodes
+        if spec.executable in results and spec.topic(results[spec.executable]) not in counts
+    ]
+    if len(silent) == len(rig.nodes) or any(spec.executable == "arm_node" for spec in silent):
+        topics = ", ".join(spec.topic(results[spec.executable]) for spec in silent)
+        fail_last(f"nothing was published on {topics}; the bag's /diagnostics or `info` may show why")

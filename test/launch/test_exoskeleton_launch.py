@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 pytest.importorskip("launch_testing", reason="launch_testing comes only with a ROS installation")
+sys.path.insert(0, str(Path(__file__).parents[1]))  # launch_test does not read pytest's settings
 
 import launch_testing
 import launch_testing.asserts
@@ -39,13 +40,13 @@ def install_stand_in(prefix, package):
 
 
 @pytest.mark.launch_test
-@launch_testing.parametrize("driver, single_process", [("openzen_driver", "true"), ("lpms_ig1", "false")])
+@launch_testing.parametrize("driver, single_process", [("auto", "true"), ("lpms_ig1", "false")])
 def generate_test_description(driver, single_process):
     folder, epoch = tempfile.TemporaryDirectory(), time.time()
     prefix = Path(folder.name)
-    install_stand_in(prefix, driver)
+    install_stand_in(prefix, driver.replace("auto", "openzen_driver"))
     write_demo_rig(prefix)
-    devices = {name: name for name in ("upper_arm", "forearm")}
+    devices = {segment: serial for serial, segment in stand_in_driver.SEGMENTS.items()}
     description = described(
         SetEnvironmentVariable("AMENT_PREFIX_PATH", f"{prefix}{os.pathsep}{os.environ['AMENT_PREFIX_PATH']}"),
         SetEnvironmentVariable("STAND_IN_EPOCH", str(epoch)),

@@ -1,5 +1,6 @@
 """replay.launch.py plays a generated bag through the nodes, as several processes and as one."""
 
+import sys
 import tempfile
 import unittest
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import pytest
 
 pytest.importorskip("launch_testing", reason="launch_testing comes only with a ROS installation")
+sys.path.insert(0, str(Path(__file__).parents[1]))  # launch_test does not read pytest's settings
 
 import launch_testing
 import launch_testing.asserts

@@ -2,9 +2,11 @@
 
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -14,6 +16,9 @@ from geometry_msgs.msg import PoseStamped
 from ros_bench import Process
 
 from imu_kinematics.nodes.launching._launch import is_installed, share
+from imu_kinematics.rig._parameters import PARAMETERS
+
+TABLE = "t,gyr_x,gyr_y,gyr_z,acc_x,acc_y,acc_z\n0,0,0,0,0,0,9.81\n"
 
 
 def ros2(*words):
@@ -43,10 +48,53 @@ def test_a_missing_driver_says_how_to_get_it(driver, advice):
 
 def test_the_executables_are_installed():
     found = {line.split()[1] for line in ros2("pkg", "executables", "imu_kinematics").stdout.splitlines()}
-    assert found == {
-        "imu-kinematics",
-        *(f"{name}_node" for name in ("orientation", "arm", "whisker", "pose", "player", "rig")),
-    }
+    assert found == {"imu-kinematics", *PARAMETERS}
+
+
+def test_the_verbs_are_on_the_path():
+    assert Path(shutil.which("imu-kinematics")).parents[2] == share().parents[1]
+
+
+def launch_with_a_script_as_ros2(bench, folder, script, *arguments):
+    """rosbag2 is not needed: the script takes the ros2 command's place."""
+    (folder / "ros2").write_text(f"#!/bin/sh\n{script}\n")
+    (folder / "ros2").chmod(0o755)
+    command = [sys.executable, "-c", "import sys; from ros2cli.cli import main; sys.exit(main())"]
+    environment = os.environ | {"PATH": f"{folder}{os.pathsep}{os.environ['PATH']}"}
+    bench.processes.append(
+        Process([*command, "launch", "imu_kinematics", *arguments], folder / "launch.log", env=environment)
+    )
+    return bench.processes[-1]
+
+
+@pytest.mark.parametrize(
+    ("words", "saying"),
+    [
+        (["exoskeleton.launch.py", "driver:=none", "arm_calibration:={table}"], "rig_node has failed"),
+        (["exoskeleton.launch.py", "driver:=none", "record:={table}.bag"], "the recorder has failed"),
+        (["replay.launch.py", "recording:={table}", "player:=ros2_bag"], "ros2 bag play has failed"),
+        (["exoskeleton.launch.py", "upper_arm:=0189"], "say which sensor is 'forearm'"),
+    ],
+)
+def test_a_failure_ends_the_launch_with_status_1(bench, tmp_path, words, saying):
+    table = tmp_path / "table.csv"
+    table.write_text(TABLE)
+    launch = launch_with_a_script_as_ros2(
+        bench, tmp_path, "sleep 2; exit 3", *(w.format(table=table) for w in words)
+    )
+    assert launch.wait(timeout=200) == 1 and saying in launch.log and "Traceback" not in launch.log
+    for pid in re.findall(r"process started with pid \[(\d+)\]", launch.log):
+        assert not Path(f"/proc/{pid}").exists()
+
+
+@pytest.mark.parametrize("single_process", ["true", "false"])
+def test_serial_strings_reach_our_driver_as_typed(bench, tmp_path, single_process):
+    devices = ["driver:=builtin", "upper_arm:=0189", "forearm:=00123E45", f"single_process:={single_process}"]
+    command = ["ros2", "launch", "imu_kinematics", "exoskeleton.launch.py", *devices]
+    bench.processes.append(launch := Process(command, tmp_path / "launch.log", start_new_session=True))
+    bench.until(lambda: "serial string 0189 " in launch.log and "serial string 00123E45 " in launch.log, 300)
+    os.killpg(launch.pid, signal.SIGINT)
+    assert launch.wait(timeout=30) == 0
 
 
 def test_the_demo_runs_until_it_is_interrupted(bench, tmp_path):
@@ -60,21 +108,10 @@ def test_the_demo_runs_until_it_is_interrupted(bench, tmp_path):
 
 
 def test_ros2_bag_play_starts_once_the_nodes_listen(bench, tmp_path):
-    """rosbag2 is not needed: a script in the ros2 command's place notes what it was asked to do."""
     table, asked = tmp_path / "table.csv", tmp_path / "asked"
-    table.write_text("t,gyr_x,gyr_y,gyr_z,acc_x,acc_y,acc_z\n0,0,0,0,0,0,9.81\n")
-    (tmp_path / "ros2").write_text(f'#!/bin/sh\necho "$@" > "{asked}"\nsleep 2\n')
-    (tmp_path / "ros2").chmod(0o755)
-    arguments = [
-        "imu_kinematics",
-        "replay.launch.py",
-        f"recording:={table}",
-        "player:=ros2_bag",
-        "loop:=true",
-    ]
-    command = [sys.executable, "-c", "from ros2cli.cli import main; main()", "launch", *arguments]
-    environment = os.environ | {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
-    bench.processes.append(launch := Process(command, tmp_path / "launch.log", env=environment))
+    table.write_text(TABLE)
+    arguments = ["replay.launch.py", f"recording:={table}", "player:=ros2_bag", "loop:=true"]
+    launch = launch_with_a_script_as_ros2(bench, tmp_path, f'echo "$@" > "{asked}"; sleep 2', *arguments)
     assert launch.wait(timeout=200) == 0
     steps = (
         "waiting for a subscriber to /imu/data_raw",

@@ -49,6 +49,7 @@ def test_signals_end_every_node_cleanly(bench, whisker_scene, table, number):
         ("whisker_node", {}, "calibration_file is required"),
         ("pose_node", {"publish_tf": "yes please"}, "'publish_tf' must be true or false"),
         ("player_node", {"recording": "missing.csv"}, "missing.csv"),
+        ("lpms_node", {"port": 189}, "put the serial string in quotes"),
         ("rig_node", {"rig_file": "missing.yaml"}, "missing.yaml"),
     ],
 )
@@ -89,6 +90,7 @@ def test_overload_drops_samples_and_says_so(bench):
     )
     assert len(heard) < sent
     assert int(values(bench.report(node))["samples dropped in overload on /imu/data_raw"]) > 0
+    assert bench.status("/orientation_node", "samples dropped in overload on /imu/data_raw: ")
 
 
 def test_the_default_executor_serves_too(monkeypatch, request):

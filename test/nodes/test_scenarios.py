@@ -42,7 +42,7 @@ def test_stand_in_drivers_and_rig_node(bench, demo, tmp_path, monkeypatch):
     description = {
         "format": 1,
         "namespace": "right",
-        "imus": {name: {"device": name} for name in ("upper_arm", "forearm")},
+        "imus": {name: {"device": serial} for serial, name in stand_in_driver.SEGMENTS.items()},
         "arm": {"calibration_file": str(demo[0].rig.with_name("arm.yaml"))},
     }
     (tmp_path / "rig.yaml").write_text(yaml.safe_dump(description))

@@ -1,5 +1,6 @@
 """Rig files, parameter declarations and the drivers' settings. None of it needs ROS."""
 
+import re
 import runpy
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import yaml
 
 from imu_kinematics import InputError
 from imu_kinematics.rig._description import Rig, read_rig
-from imu_kinematics.rig._drivers import driver_specs
+from imu_kinematics.rig._drivers import driver_specs, suit_rig_to_driver
 from imu_kinematics.rig._parameters import PARAMETERS
 
 ROOT = Path(__file__).parents[2]
@@ -127,3 +128,42 @@ def test_ig1_polls_fast_enough_for_500_hz():
 def test_sensors_must_be_told_apart(devices, named):
     with pytest.raises(InputError, match=named):
         drivers("openzen_driver", upper_arm=devices[0], forearm=devices[1])
+
+
+def test_ig1s_gyroscope_clips_at_400_degrees_a_second_unless_the_rig_says_otherwise():
+    description = {"imus": {"upper_arm": {}, "forearm": {"gyr_range": 5.0}}}
+    suit_rig_to_driver(description, "lpms_ig1")
+    assert [imu["gyr_range"] for imu in description["imus"].values()] == pytest.approx(
+        [6.981, 5.0], abs=0.001
+    )
+
+
+def test_our_driver_gets_serial_strings_as_written_and_the_links_settings(tmp_path):
+    rig = load(
+        tmp_path,
+        """
+        format: 1
+        imus:
+          upper_arm: {device: 0189, rate: 200, baudrate: 115200}
+          forearm: {device: 00123E45, use_device_orientation: true, topics: {imu/mag: field}}
+        """,
+    )
+    upper_arm, forearm = driver_specs(rig, "builtin")
+    assert upper_arm.parameters.items() >= {"port": "0189", "rate": 200, "baudrate": 115200}.items()
+    assert forearm.parameters.items() >= {"port": "00123E45", "publish_orientation": True}.items()
+    assert (forearm.topic("imu/data_raw"), forearm.topic("imu/mag")) == ("/forearm/imu/data_raw", "/field")
+
+
+def test_a_recording_takes_every_input_and_result_and_nothing_of_the_robots(tmp_path):
+    text = "format: 1\nnamespace: left\nimus: {forearm: {topics: {imu/data: /out}}}\narm: {}\npose: {}"
+    pattern = re.compile(load(tmp_path, text).topic_pattern())
+    ours = [
+        "pose",
+        "fix/pose",
+        "forearm/imu/mag",
+        "exoskeleton/joint_states",
+        "arm/status",
+        "arm/joint_sigmas",
+    ]
+    assert all(map(pattern.match, ["/out", "/tf_static", *(f"/left/{topic}" for topic in ours)]))
+    assert not any(map(pattern.match, ["/pose", "/right/arm/valid", "/left/camera/image"]))

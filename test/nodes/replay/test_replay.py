@@ -98,6 +98,23 @@ def unsynchronised(tmp_path):
 def test_simulated_orientation_and_arm(cli, tmp_path, unsynchronised, arm_scene):
     check_orientation(cli, tmp_path, unsynchronised, "--sensor", "forearm")
     assert check_arm(cli, tmp_path, unsynchronised, arm_scene().file)[0] > 250
+    with AnyReader([tmp_path / "bag"]) as reader:
+        latched = {c.topic for c in reader.connections if c.ext.offered_qos_profiles}
+    assert "/arm/valid" in latched and "/arm/joint_states" not in latched
+
+
+def test_a_middleware_that_cannot_be_confined_is_refused(cli, tmp_path, unsynchronised, monkeypatch):
+    monkeypatch.setenv("RMW_IMPLEMENTATION", "rmw_zenoh_cpp")
+    outcome = cli("replay", unsynchronised, "-o", tmp_path / "bag")
+    assert outcome.status == 1 and "could reach a robot" in outcome.err and not (tmp_path / "bag").exists()
+
+
+def test_a_replay_without_any_estimate_fails(cli, tmp_path):
+    table = write_table(
+        tmp_path / "zero.csv", [0, 0.01], unnamed={"gyr": np.zeros((2, 3)), "acc": np.zeros((2, 3))}
+    )
+    outcome = cli("replay", table, "-o", tmp_path / "bag")
+    assert outcome.status == 1 and "nothing was published on /imu/data" in outcome.err
 
 
 def test_simulated_whisker(cli, tmp_path, whisker_scene):
