@@ -2,20 +2,22 @@
 
 import base64
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from html import escape
 from typing import Any, Literal
 
 import numpy as np
 
 from .._arrays import Array
+from ._narrow import place_legend, stack_plots
 from ._page import Html
 
 WIDTH = 10.0  # inches, shown as about 1000 pixels
 BLUE, ORANGE, GREEN, PURPLE = "#0072b2", "#d55e00", "#009e73", "#8a5fbf"
 INK, GREY, FAINT, RED, AMBER = "#1d2430", "#8a93a0", "#e8ebef", "#bb2525", "#e69f00"
 XYZ = (ORANGE, GREEN, BLUE)
-_DPI = 150
+_DPI, _NARROW_DPI = 150, 180
+_NARROW_SCREEN = "screen and (max-width: 760px)"  # as in page.css
 _LARGEST = 1e12
 
 
@@ -26,15 +28,24 @@ def new_figure(height: float, layout: Literal["constrained"] | None = "constrain
     return Figure(figsize=(WIDTH, height), layout=layout, facecolor="white")
 
 
-def image(figure: Any, caption: str, attributes: str = "") -> Html:
-    png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=_DPI, bbox_inches=figure.bbox_inches, metadata={"Software": None})
-    source = "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
+def image(
+    figure: Any, caption: str, attributes: str = "", narrow: Callable[[Any], None] = stack_plots
+) -> Html:
+    """The figure as it is, and for a narrow screen as `narrow` then lays it out."""
+    wide = _png(figure, _DPI)
+    narrow(figure)
     return Html(
-        f'<figure><div class="plot"{attributes}>'
-        f'<img alt="{escape(caption.split(". ")[0])}" src="{source}"></div>'
+        f'<figure><div class="plot"{attributes}><picture>'
+        f'<source media="{_NARROW_SCREEN}" srcset="{_png(figure, _NARROW_DPI)}">'
+        f'<img alt="{escape(caption.split(". ")[0])}" src="{wide}"></picture></div>'
         f"<figcaption>{escape(caption)}</figcaption></figure>"
     )
+
+
+def _png(figure: Any, dpi: int) -> str:
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=dpi, bbox_inches=figure.bbox_inches, metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
 
 
 def drawable(values: Any) -> Array:
@@ -67,16 +78,7 @@ def style(axes: Any, x: str = "", y: str = "", title: str = "") -> None:
 def legend(axes: Any, markerscale: float = 1.0) -> None:
     """Above the axes, where it hides nothing."""
     if axes.get_legend_handles_labels()[0]:
-        place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0, "borderpad": 0.2}
-        axes.legend(
-            ncol=6,
-            markerscale=markerscale,
-            fontsize=8.5,
-            frameon=False,
-            columnspacing=1.2,
-            handlelength=1.5,
-            **place,
-        )
+        place_legend(axes, "right", 6, markerscale)
 
 
 def colour_bar(figure: Any, mappable: Any, axes: Any, label: str, extend: str = "neither") -> None:

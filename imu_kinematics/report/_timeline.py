@@ -2,19 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays import Array
 from ..sensors._stamps import MAX_LATENESS
-from ._figures import GREY, INK, image, legend, new_figure, style
+from ._figures import FAINT, GREY, INK, image, legend, new_figure, style
+from ._narrow import LINE, NARROW_WIDTH, stack_heading
 from ._page import Html
 
 _EPOCH = 1e5  # s; later times are a date or an uptime, and are shown from the start
 _SHORTEST_GAP = 0.1
 _LEFT, _RIGHT = 0.115, 0.985
 _PANEL, _FLAG, _ABOVE, _BELOW = 1.15, 0.2, 0.3, 0.45  # inches
+_NARROW_PANEL, _NARROW_FLAG = 1.05, 0.32  # inches
+_MARGIN_DIGITS = 5  # on a phone; longer numbers shrink, or they would lose their sign
 
 
 @dataclass(frozen=True)
@@ -102,14 +106,12 @@ def time_plot(panels: Sequence[Panel], caption: str, flags: Sequence[Flag] = ())
     if not panels:
         return None
     heights = [_FLAG * len(flags)] * bool(flags) + [_PANEL] * len(panels)
-    total = sum(heights) + _ABOVE * len(heights) + _BELOW
-    figure, top, time = new_figure(total, layout=None), total, panels[0].time
-    stack = []
-    for height in heights:
-        top -= _ABOVE + height
-        stack.append(figure.add_axes((_LEFT, top / total, _RIGHT - _LEFT, height / total)))
-        stack[-1].set_xlim(time.limits)
-        stack[-1].tick_params(labelbottom=len(stack) == len(heights))
+    figure, time = new_figure(1.0, layout=None), panels[0].time
+    stack = list(figure.subplots(len(heights), squeeze=False)[:, 0])
+    _place(figure, heights, [_ABOVE] * len(heights))
+    for axes in stack:
+        axes.set_xlim(time.limits)
+        axes.tick_params(labelbottom=axes is stack[-1])
     if flags:
         _draw_flags(stack[0], flags)
     for axes, panel in zip(stack[bool(flags) :], panels):
@@ -118,7 +120,46 @@ def time_plot(panels: Sequence[Panel], caption: str, flags: Sequence[Flag] = ())
     # The times at the picture's edges, by which the page places its cursor.
     scale = (time.limits[1] - time.limits[0]) / (_RIGHT - _LEFT)
     start = time.limits[0] - _LEFT * scale
-    return image(figure, caption, f' data-start="{start:.4f}" data-end="{start + scale:.4f}"')
+    edges = f' data-start="{start:.4f}" data-end="{start + scale:.4f}"'
+    return image(figure, caption, edges, partial(_narrow, flags=flags))
+
+
+def _place(figure: Any, heights: Sequence[float], headings: Sequence[float]) -> None:
+    """The side margins are the same share of any width, so that one cursor serves both pictures."""
+    top = total = sum(heights) + sum(headings) + _BELOW
+    figure.set_figheight(total)
+    for axes, height, heading in zip(figure.axes, heights, headings):
+        top -= heading + height
+        axes.set_position((_LEFT, top / total, _RIGHT - _LEFT, height / total))
+
+
+def _narrow(figure: Any, flags: Sequence[Flag]) -> None:
+    """The margin has room for numbers only: units join the titles, and a flag's name goes over its bar."""
+    heights, headings = [_NARROW_PANEL] * len(figure.axes), []
+    for axes in figure.axes:
+        title, unit = axes.get_title("left"), axes.get_ylabel()
+        headings.append(stack_heading(axes, f"{title} ({unit})" if unit else title) + LINE)
+        axes.set_ylabel("")
+        axes.tick_params(axis="y", length=0, pad=2)
+        axes.locator_params(axis="x", nbins=5)
+    if flags:
+        strip, heights[0] = figure.axes[0], _NARROW_FLAG * len(flags)
+        strip.set(yticks=[], ylim=(len(flags) - 0.6, -0.9))
+        for row, (flag, bars) in enumerate(zip(flags, list(strip.collections))):
+            bars.remove()
+            strip.axhspan(row - 0.15, row + 0.2, color=FAINT, linewidth=0)
+            strip.broken_barh(flag.spans, (row - 0.15, 0.35), color=flag.colour, linewidth=0.7, zorder=2)
+            strip.text(0, row - 0.27, flag.label, color=INK, size=8.5, transform=strip.get_yaxis_transform())
+    figure.set_figwidth(NARROW_WIDTH)
+    _place(figure, heights, headings)
+    for axes in figure.axes[bool(flags) :]:
+        low, high = axes.get_ylim()
+        numbers = axes.yaxis.get_major_formatter().format_ticks(
+            [y for y in axes.get_yticks() if low <= y <= high]
+        )
+        axes.tick_params(
+            axis="y", labelsize=8.5 * min(_MARGIN_DIGITS / max(map(len, numbers), default=1), 1.0)
+        )
 
 
 def draw_panel(axes: Any, panel: Panel) -> None:
