@@ -37,6 +37,13 @@ def _as_mapping(ctx: click.Context, option: click.Parameter, pairs: tuple[str, .
     return mapping
 
 
+def _as_rates(ctx: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> dict[str, float]:
+    try:
+        return {file: float(rate) for file, _, rate in (text.rpartition(":") for text in texts)}
+    except ValueError:
+        raise click.BadParameter("give a number, or FILE:NUMBER for one of several files") from None
+
+
 def _pairs_option(flag: str, name: str, metavar: str, help: str) -> Callable[[_Command], _Command]:
     return click.option(flag, name, metavar=metavar, multiple=True, callback=_as_mapping, help=help)
 
@@ -45,8 +52,16 @@ _READING = (
     click.argument("paths", metavar="REC...", nargs=-1, required=True, type=_PATH),
     _pairs_option("--rename", "rename", "OLD=NEW", "Give a sensor another name, as in 1=upper_arm."),
     _pairs_option("--column", "columns", "SIGNAL=NAMES", "Where a table has a signal: t=millis, gyr=p,q,r."),
-    _pairs_option("--unit", "units", "SIGNAL=UNIT", "A table's unit: t=ms, gyr=deg/s, acc=-g."),
-    click.option("--rate", type=float, metavar="HZ", help="The sampling rate of a table without times."),
+    _pairs_option(
+        "--unit", "units", "SIGNAL=UNIT", "A unit: t=ms, gyr=deg/s, acc=-g; for one file, FILE:acc=g."
+    ),
+    click.option(
+        "--rate",
+        metavar="HZ",
+        multiple=True,
+        callback=_as_rates,
+        help="The sampling rate of a table without times.",
+    ),
     click.option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark, if in doubt."),
 )
 
@@ -105,16 +120,16 @@ def check_outputs(output: Path | None, report: Path | None, inputs: Iterable[Pat
                 keep_stdout_clear()
 
 
-def with_progress(recording: Recording, label: str) -> Iterator[Samples]:
+def with_progress(recording: Recording, label: str, paired: bool = True) -> Iterator[Samples]:
     """The recording's blocks, with a progress bar on a terminal once reading has taken a second."""
     if not sys.stderr.isatty():
-        yield from recording.blocks()
+        yield from recording.blocks(paired=paired)
         return
     from tqdm import tqdm
 
     layout = "{desc} {percentage:3.0f}% {bar} {remaining} left"
     with tqdm(total=1.0, desc=label, bar_format=layout, delay=1.0, leave=False) as bar:
-        for block in recording.blocks():
+        for block in recording.blocks(paired=paired):
             yield block
             bar.update(max(recording.progress - bar.n, 0.0))
 

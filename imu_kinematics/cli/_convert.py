@@ -40,7 +40,7 @@ def convert(recording: Recording, output: Path) -> None:
 def _write_table(recording: Recording, output: Path) -> str:
     rows = 0
     with table_output(output, recording.paths) as table:
-        for block in with_progress(recording, "Converting"):
+        for block in with_progress(recording, "Converting", paired=False):
             table.write(block.stamps_ns, sample_columns(block))
             rows += len(block)
     return f"{rows} rows"
@@ -54,7 +54,7 @@ def _write_bag(recording: Recording, output: Path) -> str:
 
     def blocks() -> Iterator[Samples]:
         nonlocal empty_rows
-        for block in with_progress(recording, "Converting"):
+        for block in with_progress(recording, "Converting", paired=False):
             empty_rows += int(np.isnan(list(sample_columns(block).values())).all(axis=0).sum())
             yield block
 

@@ -29,7 +29,7 @@ def info(recording: Recording) -> None:
         for name, signals in recording.sensors.items()
     }
     rows, first_ns, last_ns = 0, math.inf, -math.inf
-    for block in with_progress(recording, "Reading"):
+    for block in with_progress(recording, "Reading", paired=False):
         rows += len(block)
         first_ns, last_ns = (
             min(first_ns, int(block.stamps_ns.min())),

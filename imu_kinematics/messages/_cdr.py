@@ -217,6 +217,11 @@ def write_point(stamp_ns: int, frame: str, point: Floats) -> bytes:
     return _header(stamp_ns, frame) + _PACK_POINT(*point)
 
 
+def write_field(stamp_ns: int, frame: str, field: Floats) -> bytes:
+    """A MagneticField whose covariance is unknown."""
+    return write_point(stamp_ns, frame, field) + bytes(9 * 8)
+
+
 def write_pose(stamp_ns: int, frame: str, position: Floats, quat: Floats) -> bytes:
     return _header(stamp_ns, frame) + _PACK_POSE(*position, quat[1], quat[2], quat[3], quat[0])
 

@@ -7,7 +7,7 @@ from ..sensors._samples import SIGNAL_AXES
 ENCODER = "encoder"
 TORSO = "torso"
 VECTOR_AXES = {**SIGNAL_AXES, "pos": "xyz"}
-_NOT_JOINTS = {*VECTOR_AXES, "t", "sensor", "contact"}
+_NOT_JOINTS = {*VECTOR_AXES, "t", "sensor", "contact", "matrix"}
 
 
 def is_joint(signal: str) -> bool:
@@ -21,7 +21,7 @@ def joint_signal(name: str) -> str:
 
 
 def axes_of(signal: str) -> Sequence[str]:
-    return "xyz" if signal == "contact" else VECTOR_AXES.get(signal, ("",))
+    return VECTOR_AXES.get(signal, ("",))
 
 
 def column_name(sensor: str, signal: str, axis: str = "") -> str:

@@ -13,6 +13,11 @@ VECTOR = "geometry_msgs/msg/Vector3Stamped"
 POSE = "geometry_msgs/msg/PoseStamped"
 JOINT_STATE = "sensor_msgs/msg/JointState"
 
+_GENERIC = re.compile(
+    r"(imu_?)?(data|raw|data_raw|raw_data)?|(imu_)?mag(netic_field|netometer|netic)?(_raw|_data)?"
+)
+_ONE_SIGNAL = re.compile(r"(gyro|accel)/sample")
+
 
 @dataclass(frozen=True)
 class Topic:
@@ -34,6 +39,19 @@ def namespace_of(sensor: str) -> str:
     """The sensor's name as ROS allows it, with a leading slash; empty for the unnamed sensor."""
     tokens = [re.sub(r"[\W_]+", "_", token, flags=re.ASCII) for token in sensor.split("/") if token]
     return "".join(f"/sensor_{token}" if token[0].isdigit() else f"/{token}" for token in tokens)
+
+
+def sensor_of_topic(topic: str) -> str:
+    """An IMU's topic, whoever named it, less the parts that name the message."""
+    parts = topic.strip("/").split("/")
+    if len(parts) > 1 and _ONE_SIGNAL.fullmatch("/".join(parts[-2:]).lower()):
+        del parts[-2:]
+    elif _GENERIC.fullmatch(parts[-1].lower()):
+        parts.pop()
+    else:
+        parts[-1] = re.sub(r"(_imu)?(_data|_mag)?(_raw)?$", "", parts[-1]) or parts[-1]
+        return "/".join(parts)
+    return "/".join(parts[:-1] if parts[-1:] == ["imu"] else parts)
 
 
 def sensor_topics(sensor: str, signals: Collection[str]) -> list[Topic]:

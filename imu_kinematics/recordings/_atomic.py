@@ -34,7 +34,7 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = (), kind: str | No
     if not target.parent.is_dir():
         raise InputError(f"cannot write {path}: the folder {Path(path).parent} does not exist")
     for source in (Path(os.path.realpath(item)) for item in inputs):
-        if source in target.parents and target.suffix not in (".csv", ".html") and _holds_bag(source):
+        if source in target.parents and target.suffix not in (".csv", ".html") and holds_bag(source):
             raise InputError(f"the output {path} lies inside the input bag; choose another place")
         if target.exists() and source.exists() and (target.samefile(source) or target in source.parents):
             raise InputError(f"the output {path} would replace an input; choose another name")
@@ -64,7 +64,7 @@ def descriptor_of(path: PathLike) -> int | None:
     return {"/dev/stdout": 1, "/dev/stderr": 2}.get(name)
 
 
-def _holds_bag(folder: Path) -> bool:
+def holds_bag(folder: Path) -> bool:
     return any(any(folder.glob(pattern)) for pattern in ("metadata.yaml", "*.mcap*", "*.db3*"))
 
 

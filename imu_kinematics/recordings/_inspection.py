@@ -8,6 +8,7 @@ from .._arrays import Array
 from ..messages._signals import axes_of, is_joint
 from ..sensors._samples import GRAVITY
 from ._evidence import MAX_RATE, magnitudes
+from ._pairing import has_reading
 from ._source import REWIND_NS
 
 # A step of this many usual steps is a gap. Host stamps jitter, so fewer would raise false alarms.
@@ -28,10 +29,12 @@ class Event:
         self.stamp_ns = 0
 
     def add(self, happened: Array, stamps_ns: Array, sizes: Array | None = None) -> None:
+        if not happened.any():
+            return
         rows = np.flatnonzero(happened)
         self.count += len(rows)
         sizes = np.zeros(len(happened)) if sizes is None else sizes
-        if len(rows) and sizes[row := rows[np.argmax(sizes[rows])]] > self.worst:
+        if sizes[row := rows[np.argmax(sizes[rows])]] > self.worst:
             self.worst, self.stamp_ns = float(sizes[row]), int(stamps_ns[row])
 
 
@@ -54,23 +57,26 @@ class SignalStatistics:
         self.has_axis = np.zeros(len(axes_of(signal)), bool)
 
     def add(self, stamps_ns: Array, values: Array) -> None:
-        has_reading = ~np.isnan(values).all(axis=1)
-        stamps_ns, values = stamps_ns[has_reading], values[has_reading]
+        if not (rows := has_reading(values)).all():
+            stamps_ns, values = stamps_ns[rows], values[rows]
         if not len(values):
             return
+        values = np.asfortranarray(values)  # so that reductions over the few axes are quick
         self._add_values(stamps_ns, values)
         self.first_ns = min(self.first_ns, int(stamps_ns.min())) if self.readings else int(stamps_ns.min())
         self.last_ns = max(self.last_ns, int(stamps_ns.max())) if self.readings else int(stamps_ns.max())
         self.readings += len(values)
         if self._previous:
             stamps_ns = np.concatenate([self._previous[0], stamps_ns])
-            values = np.concatenate([self._previous[1], values])
+            values = np.concatenate([self._previous[1].T, values.T], axis=1).T
         self._previous = stamps_ns[-1:], values[-1:]
-        self._add_steps(stamps_ns, np.nan_to_num(values[:, self.has_axis]).clip(-1e100, 1e100))
+        if not (np.abs(values) < 1e100).all():
+            values = np.nan_to_num(values[:, self.has_axis]).clip(-1e100, 1e100)
+        self._add_steps(stamps_ns, values)
 
     def _add_values(self, stamps_ns: Array, values: Array) -> None:
         self.has_axis |= ~np.isnan(values).all(axis=0)
-        values = values[:, self.has_axis]
+        values = values if self.has_axis.all() else values[:, self.has_axis]
         lengths = magnitudes(values)
         self.incomplete.add(np.isnan(lengths), stamps_ns)
         self.zero.add(lengths == 0, stamps_ns)
@@ -78,7 +84,7 @@ class SignalStatistics:
             self.impossible.add((np.abs(lengths - 1) > 0.05) & (lengths > 0), stamps_ns, np.abs(lengths - 1))
         else:
             self.impossible.add(lengths > _LIMITS.get(self.signal, math.inf), stamps_ns, lengths)
-        largest = np.abs(values[~np.isnan(lengths)]).max(axis=1)
+        largest = np.abs(values).max(axis=1)[~np.isnan(lengths)]
         if (peak := float(largest.max(initial=0))) > self._peak:
             self._peak, self._at_peak = peak, 0
         self._at_peak += int((largest == self._peak).sum())
@@ -94,9 +100,10 @@ class SignalStatistics:
         self.repeated.add(steps == 0, starts)
         self.late.add((steps < 0) & (steps_ns >= -REWIND_NS), starts, -steps)
         self.rewound.add(steps_ns < -REWIND_NS, starts, -steps)
-        bins = np.searchsorted(_STEP_BINS_NS, steps_ns[steps >= 0])
-        self._step_counts += np.bincount(bins, minlength=len(self._step_counts))
-        self._step_sums += np.bincount(bins, steps[steps >= 0], len(self._step_sums))
+        sizes_ns, counts = np.unique(steps_ns[steps >= 0], return_counts=True)
+        bins = np.searchsorted(_STEP_BINS_NS, sizes_ns)
+        self._step_counts += np.bincount(bins, counts, len(self._step_counts))
+        self._step_sums += np.bincount(bins, counts * (sizes_ns / 1e9), len(self._step_sums))
         self.held += int((values[1:] == values[:-1]).all(axis=1).sum())
         if self._is_quat:
             is_unit = np.abs(magnitudes(values) - 1) < 0.05

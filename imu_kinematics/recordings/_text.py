@@ -16,7 +16,7 @@ BAG_MAGIC = (b"#ROSBAG", b"\x89MCAP", b"SQLite format 3", b"\x28\xb5\x2f\xfd")  
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip archive: save it as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "a workbook: save it as CSV",
-    b"\x1f\x8b": "compressed with gzip: unpack it",
+    b"\x1f\x8b": "compressed with gzip: unpack it first",
     b"\x89MCAP": "a bag, not text",
     b"#ROSBAG": "a bag, not text",
     b"SQLite format": "a database, not text",

@@ -25,7 +25,7 @@ _ANGLES = {"rad": 1.0, "deg": _DEGREE, "mrad": 1e-3, "rev": math.tau}
 
 _SPELLINGS = (
     (r"[\s^*·._()]", ""),
-    ("μ|micro", "u"),
+    ("μ|ʯ|micro", "u"),  # WitMotion writes ʯ
     ("milli", "m"),
     ("nano", "n"),
     ("centi", "c"),
@@ -71,3 +71,10 @@ def unit_factor(quantity: str, text: str) -> float | None:
         return None
     factor = float(sign + (multiple or "1")) * units_of(quantity)[unit]
     return factor if 1e-30 < (factor if quantity == "t" else abs(factor)) < 1e30 else None
+
+
+def unit_with_factor(quantity: str, factor: float) -> str:
+    """How --unit spells it: by name if one is within 3 %, else as a multiple of SI."""
+    sign, size = "-" * (factor < 0), abs(factor)
+    named = (unit for unit, known in units_of(quantity).items() if abs(size / known - 1) < 0.03)
+    return sign + next(named, f"{size:.4g}")

@@ -17,9 +17,9 @@ from ...messages import _cdr
 from ...messages._topics import JOINT_STATE, VECTOR
 from ...sensors._samples import Samples
 from .._merge import empty_signals
-from .._source import Source, listing
+from .._source import Options, Source, listing
 from ..tables._cells import MAX_STAMP_NS
-from ._bag_sensors import is_sensor_channel, is_torso_pose, plan_sensors
+from ._bag_sensors import drop_unused_vectors, is_sensor_channel, is_torso_pose, plan_sensors
 from ._mcap import Channel, Message
 from ._storage import Storage
 
@@ -37,6 +37,7 @@ class _Survey:
 
     count: int = 0
     signals: dict[str, None] = field(default_factory=dict)
+    nonzero: set[str] = field(default_factory=set)
     zero_stamps: int = 0
     zero_is_a_time: bool = False
     recorded_ns: int = 0
@@ -58,13 +59,17 @@ class BagSource(Source):
 
     is_bag = True
 
-    def __init__(self, path: Path) -> None:
-        super().__init__(path)
+    def __init__(self, path: Path, options: Options) -> None:
+        super().__init__(path, options)
         self._storage = Storage(path, self.note)
         self.format = self._storage.format
         self._channels: dict[Channel, _Survey] = {}
         self._needs_sorting = self._survey()
-        self._plan = plan_sensors({c: list(s.signals) for c, s in self._channels.items()}, self.note)
+        found = {channel: list(survey.signals) for channel, survey in self._channels.items()}
+        if not self._storage.is_ours:
+            imus = [channel for channel, signals in found.items() if {"gyr", "acc"} <= set(signals)]
+            drop_unused_vectors(found, {c: {"gyr", "acc"} - self._channels[c].nonzero for c in imus})
+        self._plan = plan_sensors(found, self.note)
         used = set(self._plan.values())
         self.unused = sorted({topic for topic, _ in self._channels} - {topic for topic, _ in used})
         if not used:
@@ -77,6 +82,7 @@ class BagSource(Source):
         for (sensor, signal), (topic, msgtype) in self._plan.items():
             self.sensors[sensor] = (*self.sensors.get(sensor, ()), signal)
             self.origins[sensor, signal] = topic
+            self.factors[sensor, signal] = 1.0
             if msgtype == VECTOR:
                 self.note(f"{listing([topic])} is a plain vector, so the field's unit is not known")
             if not sensor and topic.endswith("whisker/mag"):
@@ -125,6 +131,8 @@ class BagSource(Source):
                 values = values[(values != [1, 0, 0, 0]).any(axis=1)]
             if len(values):
                 survey.signals[signal] = None
+            if values.any():
+                survey.nonzero.add(signal)
         survey.bodies.clear()
 
     def _unpack(self, channel: Channel, bodies: list[_Body]) -> dict[str, Array]:

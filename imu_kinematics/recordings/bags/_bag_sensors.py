@@ -4,15 +4,12 @@ import re
 from collections.abc import Callable, Collection, Mapping
 
 from ...messages._signals import ENCODER
-from ...messages._topics import FIELD, IMU, JOINT_STATE, POSE, VECTOR
+from ...messages._topics import FIELD, IMU, JOINT_STATE, POSE, VECTOR, sensor_of_topic
 from .._source import listing
 from ._mcap import Channel
 
-# Last parts of a topic that name the message, not the sensor.
-_GENERIC = re.compile(
-    r"(imu_?)?(data|raw|data_raw|raw_data)?|(imu_)?mag(netic_field|netometer|netic)?(_raw|_data)?"
-)
 _ENDINGS = {POSE: ("/whisker/base_pose", "/torso/pose"), JOINT_STATE: ("/exoskeleton/joint_states",)}
+_SIGNAL_WORD = re.compile(r"(^|[/_])(gyr|gyro|gyroscope|acc|accel|accelerometer)(?=$|[/_])", re.IGNORECASE)
 
 Plan = dict[tuple[str, str], Channel]  # (sensor, signal): where it is read from
 
@@ -22,6 +19,16 @@ def is_sensor_channel(channel: Channel) -> bool:
     if msgtype == VECTOR:
         return any(re.match(r"(\w+_)?mag(n|_|$)", part) for part in topic.lower().split("/")[-2:])
     return msgtype in (IMU, FIELD) or f"/{topic}".endswith(_ENDINGS.get(msgtype, ()))
+
+
+def drop_unused_vectors(
+    found: dict[Channel, list[str]], always_zero: Mapping[Channel, Collection[str]]
+) -> None:
+    """A driver with a topic for rates and one for acceleration may leave the other vector zero, unmarked."""
+    has_gyro = any("acc" in zero and "gyr" not in zero for zero in always_zero.values())
+    for channel, zero in always_zero.items():
+        if has_gyro and len({"gyr", "acc"} & set(zero)) == 1:
+            found[channel] = [signal for signal in found[channel] if signal not in zero]
 
 
 def is_torso_pose(channel: Channel) -> bool:
@@ -35,10 +42,11 @@ def plan_sensors(found: Mapping[Channel, Collection[str]], note: Callable[[str],
     from the other: our own imu/data holds corrected rates, which must not be corrected again.
     """
     plan: Plan = {}
-    for channel in sorted(found, key=lambda channel: (_preference(channel), channel)):
-        sensor, signals = _sensor_of(channel), found[channel]
+    halves = _join_halves(found)
+    for channel in sorted(found, key=lambda channel: (channel in halves, _preference(channel), channel)):
+        sensor, signals = halves.get(channel, _sensor_of(channel)), found[channel]
         taken = [plan[sensor, signal] for signal in signals if (sensor, signal) in plan]
-        if any(_preference(other) == _preference(channel) for other in taken):
+        if channel not in halves and any(_preference(other) == _preference(channel) for other in taken):
             sensor = channel[0].strip("/")
         for signal in signals:
             if signal == "quat" or (sensor, signal) not in plan:
@@ -62,13 +70,25 @@ def _sensor_of(channel: Channel) -> str:
         return "/".join(parts[:-2]) or "whisker"
     if channel[1] == JOINT_STATE:
         return "/".join([*parts[:-2], ENCODER])
-    if is_torso_pose(channel) or _GENERIC.fullmatch(parts[-1].lower()):
-        parts.pop()
-        if parts[-1:] == ["imu"]:
-            parts.pop()
-    else:
-        parts[-1] = re.sub(r"(_imu)?(_data|_mag)?(_raw)?$", "", parts[-1]) or parts[-1]
-    return "/".join(parts)
+    return "/".join(parts[:-1]) if is_torso_pose(channel) else sensor_of_topic(channel[0])
+
+
+def _join_halves(found: Mapping[Channel, Collection[str]]) -> dict[Channel, str]:
+    """The sensor of each topic that has only rates, or only acceleration, and has the other beside it."""
+    gyros, accels = (
+        [channel for channel in sorted(found) if {"gyr", "acc"} & set(found[channel]) == {signal}]
+        for signal in ("gyr", "acc")
+    )
+    sensors: dict[Channel, str] = {}
+    for gyro in gyros:
+        alike = [accel for accel in accels if _less_signal(accel) == _less_signal(gyro)]
+        if len(partners := alike or accels * (len(gyros) == 1)) == 1:
+            sensors |= dict.fromkeys((gyro, *partners), _less_signal(gyro))
+    return sensors
+
+
+def _less_signal(channel: Channel) -> str:
+    return _SIGNAL_WORD.sub("", sensor_of_topic(channel[0])).strip("/_")
 
 
 def _adopt_lone_field(plan: Plan, note: Callable[[str], None]) -> None:

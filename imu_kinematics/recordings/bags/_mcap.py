@@ -7,10 +7,11 @@ from collections.abc import Callable, Iterator
 from typing import BinaryIO
 
 from ..._errors import InputError
-from ._compression import decompressing
+from ._compression import Allowance, decompressing, read_up_to
 
 MAGIC = b"\x89MCAP0\r\n"
 MAX_RECORD = 2**30
+_PIECE = 2**23  # bytes; what is larger is never held whole
 
 _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _DATA_END = 2, 3, 4, 5, 6, 15
 _RECORD = struct.Struct("<BQ")
@@ -24,41 +25,73 @@ Message = tuple[Channel, int, bytes]  # with the time it was recorded
 class McapScan:
     """Iterate for the messages on channels that `wants` accepts. Afterwards `is_whole` tells how it went."""
 
-    def __init__(self, stream: BinaryIO, wants: Callable[[Channel], bool]) -> None:
-        self._stream, self._wants = stream, wants
+    def __init__(self, stream: BinaryIO, wants: Callable[[Channel], bool], allowance: Allowance) -> None:
+        self._stream, self._wants, self._allowance = stream, wants, allowance
         self._schemas: dict[int, str] = {}
         self._channels: dict[int, Channel] = {}
         self.is_whole = True
 
     def __iter__(self) -> Iterator[Message]:
         self._stream.read(len(MAGIC))
-        while len(head := self._stream.read(_RECORD.size)) == _RECORD.size:
-            kind, size = _RECORD.unpack(head)
+        for kind, size in self._heads(self._stream):
             if kind in (_DATA_END, _FOOTER):
                 return
-            if kind == 0 or size > MAX_RECORD:
-                break
-            record = _read_up_to(self._stream, size)
-            try:
-                yield from self._records(self._unpack_chunk(record) if kind == _CHUNK else head + record)
-            except (struct.error, UnicodeDecodeError):
-                self.is_whole = False
+            if kind == _CHUNK:
+                yield from self._surviving(self._chunk(read_up_to(self._stream, size)))
+            else:
+                yield from self._surviving(self._one_record(self._stream, kind, size))
         self.is_whole = False
 
-    def _unpack_chunk(self, record: bytes) -> bytes:
+    def _heads(self, stream: BinaryIO) -> Iterator[tuple[int, int]]:
+        while len(head := stream.read(_RECORD.size)) == _RECORD.size:
+            kind, size = _RECORD.unpack(head)
+            if kind == 0 or size > MAX_RECORD:
+                self.is_whole = False
+                return
+            yield kind, size
+
+    def _surviving(self, messages: Iterator[Message]) -> Iterator[Message]:
+        try:
+            yield from messages
+        except (struct.error, UnicodeDecodeError):
+            self.is_whole = False
+
+    def _one_record(self, stream: BinaryIO, kind: int, size: int) -> Iterator[Message]:
+        if size <= _PIECE:
+            yield from self._records(_RECORD.pack(kind, size) + stream.read(size))
+        elif _skim(stream, size)[0] < size:  # an image or the like
+            self.is_whole = False
+
+    def _chunk(self, record: bytes) -> Iterator[Message]:
         size, checksum = _CHUNK_HEAD.unpack_from(record)
         method, offset = _string(record, _CHUNK_HEAD.size)
         (packed_size,) = struct.unpack_from("<Q", record, offset)
-        content = record[offset + 8 : offset + 8 + packed_size]
-        is_complete = len(content) == packed_size
+        offset += 8
         if method not in ("", "zstd", "lz4"):
             raise InputError(f"its chunks are compressed with {method!r:.20}, which is not known")
-        if method:
-            content = _read_up_to(decompressing(io.BytesIO(content), method), min(size, MAX_RECORD))
-        if is_complete and (len(content) != size or checksum not in (0, zlib.crc32(content))):
-            self.is_whole = False
-            return b""  # damaged somewhere, so that none of its values can be trusted
-        return content
+        if size > MAX_RECORD:
+            raise struct.error
+        self._allowance.spend(size)
+
+        def content() -> BinaryIO:
+            stream = io.BytesIO(record)
+            stream.seek(offset)
+            return decompressing(stream, method) if method else stream
+
+        data = content().read(size) if size <= _PIECE else None
+        found = _skim(content(), size) if data is None else (len(data), zlib.crc32(data))
+        if len(record) >= offset + packed_size and (found[0] != size or checksum not in (0, found[1])):
+            raise struct.error  # damaged somewhere, so that none of its values can be trusted
+        if data is not None:
+            yield from self._records(data)
+            return
+        stream, left = content(), size
+        for kind, length in self._heads(stream):
+            if (left := left - _RECORD.size - length) < 0:
+                raise struct.error
+            yield from self._one_record(stream, kind, length)
+            if not left:
+                return
 
     def _records(self, data: bytes) -> Iterator[Message]:
         offset, total, channels = 0, len(data), self._channels
@@ -67,7 +100,7 @@ class McapScan:
             start = offset + _RECORD.size
             offset = start + size
             # Zeros from a message's tail onwards are space that the file system never got to fill.
-            if offset > total or kind == 0 or data[offset : offset + 1] == b"\0":
+            if offset > total or kind == 0 or size == 0 or data[offset : offset + 1] == b"\0":
                 self.is_whole = False
                 return
             if kind == _MESSAGE:
@@ -92,10 +125,9 @@ def _string(data: bytes, offset: int) -> tuple[str, int]:
     return data[offset + 4 : end].decode(), end
 
 
-def _read_up_to(stream: BinaryIO, size: int) -> bytes:
-    """In pieces, so that a damaged length reserves no more memory than there are data."""
-    pieces = []
-    while size > 0 and (piece := stream.read(min(size, 2**22))):
-        pieces.append(piece)
-        size -= len(piece)
-    return b"".join(pieces)
+def _skim(stream: BinaryIO, size: int) -> tuple[int, int]:
+    """Read up to `size` bytes without keeping them. Returns their number and checksum."""
+    count = checksum = 0
+    while piece := stream.read(min(size - count, _PIECE)):
+        count, checksum = count + len(piece), zlib.crc32(piece, checksum)
+    return count, checksum

@@ -10,11 +10,12 @@ import weakref
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
+from typing import BinaryIO
 
 from ..._errors import InputError
 from .._atomic import BAG_MARK
-from ._compression import ZSTD_MAGIC, decompressing
-from ._mcap import MAGIC, Channel, McapScan, Message
+from ._compression import ZSTD_MAGIC, Allowance, decompressing, read_up_to
+from ._mcap import MAGIC, MAX_RECORD, Channel, McapScan, Message
 
 _ROS1_MAGIC = b"#ROSBAG"
 _SQLITE_MAGIC = b"SQLite format 3\0"
@@ -57,22 +58,21 @@ class Storage:
             if kind is None:
                 self._note_damage(file)
                 continue
-            for message in readers[kind](file, wants):
-                if message[2][:4] == ZSTD_MAGIC and not self.is_ros1:
-                    yield *message[:2], decompressing(io.BytesIO(message[2])).read(_MAX_MESSAGE)
-                else:
-                    yield message
+            try:
+                for message in readers[kind](file, wants):
+                    if message[2][:4] == ZSTD_MAGIC and not self.is_ros1:
+                        yield *message[:2], decompressing(io.BytesIO(message[2])).read(_MAX_MESSAGE)
+                    else:
+                        yield message
+            except InputError as error:
+                raise InputError(f"{file}: {error}") from None
 
     def _note_damage(self, file: Path) -> None:
         self._note(f"{file.name} is cut short or damaged; read the messages that are intact")
 
     def _mcap(self, file: Path, wants: Wants) -> Iterator[Message]:
         with file.open("rb") as stream:
-            scan = McapScan(decompressing(stream) if _is_compressed(file) else stream, wants)
-            try:
-                yield from scan
-            except InputError as error:
-                raise InputError(f"{file}: {error}") from None
+            yield from (scan := McapScan(_unpacked(file, stream), wants, _allowance(file)))
         if not scan.is_whole:
             self._note_damage(file)
 
@@ -109,7 +109,7 @@ class Storage:
             weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
             for part in (file, *journals):
                 with part.open("rb") as source, Path(folder, part.name).open("wb") as copy:
-                    shutil.copyfileobj(decompressing(source) if _is_compressed(part) else source, copy)
+                    shutil.copyfileobj(_unpacked(part, source), copy)
             self._copies[file] = database = Path(folder, file.name)
             if surplus := _part_of_page(database):  # sqlite would read the missing rest as zeros
                 os.truncate(database, database.stat().st_size - surplus)
@@ -119,15 +119,24 @@ class Storage:
     def _ros1(self, file: Path, wants: Wants) -> Iterator[Message]:
         from rosbags.rosbag1 import Reader
 
+        def unpack(data: bytes) -> bytes:
+            method = {b"BZh": "bz2", b"\x04\x22\x4d": "lz4"}.get(data[:3])
+            if method is None:
+                return data
+            return read_up_to(decompressing(io.BytesIO(data), method, Allowance(len(data))), MAX_RECORD)
+
         try:
             with Reader(file) as reader:
+                for place, chunk in reader.chunks.items():
+                    reader.chunks[place] = chunk._replace(decompressor=unpack)
                 connections = [c for c in reader.connections if wants((c.topic, c.msgtype))]
                 for connection, recorded_ns, data in reader.messages(connections) if connections else ():
                     yield (connection.topic, connection.msgtype), recorded_ns, bytes(data)
+        except InputError:
+            raise
         except Exception as error:  # damage surfaces in rosbags as errors of many types
             raise InputError(
-                f"{file} is a damaged or unfinished ROS 1 bag ({str(error)!r:.100}); "
-                "`rosbag reindex` may mend it"
+                f"it is a damaged or unfinished ROS 1 bag ({str(error)!r:.100}); `rosbag reindex` may mend it"
             ) from None
 
 
@@ -136,15 +145,21 @@ def _storage_files(folder: Path) -> list[Path]:
     # An interrupted compression leaves the original beside a part of its copy; macOS leaves ._ files.
     files = {file for file in files if file.with_suffix("") not in files and not file.name.startswith("._")}
     if not files:
-        raise InputError(
-            f"{folder} is a folder without a ROS 2 bag's .mcap or .db3 files; name the files to read"
-        )
+        raise InputError(f"{folder} is a folder without tables or a ROS 2 bag's .mcap or .db3 files")
     return sorted(files, key=lambda file: [part.zfill(20) for part in re.split(r"(\d+)", file.name)])
 
 
 def _is_compressed(file: Path) -> bool:
     with file.open("rb") as stream:
         return stream.read(4) == ZSTD_MAGIC
+
+
+def _allowance(file: Path) -> Allowance:
+    return Allowance(file.stat().st_size)
+
+
+def _unpacked(file: Path, stream: BinaryIO) -> BinaryIO:
+    return decompressing(stream, allowance=_allowance(file)) if _is_compressed(file) else stream
 
 
 def _part_of_page(database: Path) -> int:
@@ -156,6 +171,6 @@ def _part_of_page(database: Path) -> int:
 
 def _kind(file: Path) -> str | None:
     with file.open("rb") as stream:
-        start = (decompressing(stream) if _is_compressed(file) else stream).read(len(_SQLITE_MAGIC))
+        start = _unpacked(file, stream).read(len(_SQLITE_MAGIC))
     kinds = {MAGIC: "MCAP", _SQLITE_MAGIC: "sqlite3", _ROS1_MAGIC: "ROS 1"}
     return next((kind for magic, kind in kinds.items() if start.startswith(magic)), None)

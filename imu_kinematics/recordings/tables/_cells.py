@@ -10,7 +10,9 @@ from typing import TypeVar
 import numpy as np
 
 from ..._arrays import Array
-from ._csv import Cells, CsvFile
+from ..._errors import InputError
+from ._csv import CsvFile
+from ._plain import Cells, PlainCells
 
 # Differences between stamps must fit into 64 bits too. This is the year 2116.
 MAX_STAMP_NS = 2**62 - 1
@@ -25,10 +27,13 @@ _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}$")
 _DATE = re.compile(
     r"(?:(?:(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)"
     r"|(?P<first>\d\d?)(?P<sign>[-/.])(?P<second>\d\d?)[-/.](?P<last>\d{4}))(?:T|_|,? +))?"
-    r"(?P<hours>\d\d?):(?P<minutes>[0-5]\d):(?P<seconds>[0-5]\d|60)(?:[.,](?P<fraction>\d+))?"
+    r"(?P<hours>\d\d?):(?P<minutes>[0-5]?\d):(?P<seconds>[0-5]?\d|60)(?:(?:[.,]|:(?=\d{3}))(?P<fraction>\d+))?"
     r"\s*(?P<half>[AP]M)?\s*(?:Z|UTC|(?P<zone>[-+]\d\d):?(?P<zone_minutes>\d\d)?)?$",
     re.IGNORECASE,
 )
+_MINUTES = re.compile(r"(\d{1,5}):([0-5]\d)(?:[.,](\d+))?$")
+_HOUR_NS = 3600 * 10**9
+_WORTH_A_PARSER = 2**23  # bytes of file, which take as long cell by cell as pandas does to import
 _EPOCH = date(1970, 1, 1).toordinal()
 _Value = TypeVar("_Value")
 
@@ -37,11 +42,22 @@ class CellReader:
     """Reads columns with the file's decimal mark, which is stated or shown by the cells in `sample`."""
 
     def __init__(self, file: CsvFile, sample: Iterable[str], decimal: str | None) -> None:
-        self._file = file
+        self._file, self.path = file, file.path
+        self._expected: list[int] = []
+        self._parsed: tuple[Cells | None, dict[int, Array]] = None, {}
         self._stated = decimal is not None
         self._mark = decimal or _decimal_mark(sample, file.delimiter)
 
+    def expect(self, indexes: Iterable[int]) -> None:
+        """The columns whose numbers will be asked for in every block, so that they are parsed at once."""
+        self._expected = sorted(set(indexes)) if self._file.size >= _WORTH_A_PARSER else []
+
     def numbers(self, cells: Cells, index: int) -> Array:
+        if isinstance(cells, PlainCells) and index in self._expected:
+            if self._parsed[0] is not cells:
+                self._parsed = cells, cells.parse(self._expected, self._mark)
+            if index in self._parsed[1]:
+                return self._parsed[1][index]
         column = cells.column(index)
         if self._mark == "," and "." not in "".join(column):
             column = [cell.replace(",", ".") for cell in column]
@@ -54,12 +70,31 @@ class CellReader:
             pass
         return np.array(self._each(cells, index, lambda cell: float(self._plain(cell))))
 
+    def times(self, cells: Cells, index: int) -> Array:
+        try:
+            return self.numbers(cells, index)
+        except InputError as error:
+            if not str(error).endswith("is not a number"):
+                raise
+            raise InputError(
+                f"{error}, nor a time such as 05:09.25, 14:05:09.25 or 2024-03-31 14:05:09.25; "
+                "mend it, or time the rows with --rate HZ"
+            ) from None
+
     def stamps(self, cells: Cells, index: int, unit_ns: float) -> Array:
         """Nanoseconds, with no digit lost to a float."""
         with np.errstate(over="ignore"):
-            rough = self.numbers(cells, index) * unit_ns
+            rough = self.times(cells, index) * unit_ns
         if np.all(np.abs(rough) < 2**50):
             return np.round(rough).astype(np.int64)
+        places = round(math.log10(unit_ns))
+        is_simple = self._mark == "." and unit_ns == 10**places >= 1 and np.all(rough < 0.99 * MAX_STAMP_NS)
+        if (
+            is_simple
+            and isinstance(cells, PlainCells)
+            and (exact := cells.scaled_integers(index, places)) is not None
+        ):
+            return exact
         unit = Decimal(repr(unit_ns))
         return np.array(self._each(cells, index, lambda cell: self._stamp(cell, unit)), np.int64)
 
@@ -123,13 +158,22 @@ def _decimal_mark(sample: Iterable[str], delimiter: str) -> str:
 
 
 def is_date(cell: str) -> bool:
-    return _DATE.match(cell.strip()) is not None
+    return bool(_DATE.match(cell.strip()) or _MINUTES.match(cell.strip()))
+
+
+def date_period_ns(cell: str) -> int:
+    """When times written like this begin again: minutes each hour, a time of day each day, a date never."""
+    if found := _DATE.match(cell.strip()):
+        return 0 if found["year"] or found["last"] else 24 * _HOUR_NS
+    return _HOUR_NS
 
 
 def _date_ns(cell: str, day_first: bool | None) -> int:
-    """A date and time, in UTC unless it names its zone, or a time of day alone."""
+    """A date and time, in UTC unless it names its zone, a time of day alone, or minutes and seconds."""
     found = _DATE.match(cell.strip())
     if not found:
+        if short := _MINUTES.match(cell.strip()):
+            return (int(short[1]) * 60 + int(short[2])) * 10**9 + int((short[3] or "")[:9].ljust(9, "0"))
         raise ValueError("is not a date and time such as 2024-03-31 14:05:09.250")
     hours = int(found["hours"])
     if found["half"]:

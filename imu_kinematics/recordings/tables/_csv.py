@@ -1,15 +1,18 @@
 """Delimited text as people save it, cut into a header and blocks of cells."""
 
 import csv
+import gzip
 import io
 import re
-from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing
-from dataclasses import dataclass
+import zlib
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from ..._errors import InputError
 from .._text import detect_encoding
+from ._plain import Cells, PlainCells
 
 MAX_LINE = 65536
 MAX_COLUMNS = 2000
@@ -23,16 +26,25 @@ _MAX_LINES_IN_CELL = 50
 _NUMBER = re.compile(r"\s*[-+]?[.,]?\d[-+\d.,:eETZ/ ]*$")
 
 
-@dataclass
-class Cells:
-    """A block of rows, with each row's line number for messages."""
+class _Unzipped(io.RawIOBase):
+    """A gzipped file as far as it is intact."""
 
-    flat: list[str]
-    width: int
-    lines: Sequence[int]
+    def __init__(self, raw: BinaryIO, path: Path, note: Callable[[str], None]) -> None:
+        self._stream, self._path, self._note = gzip.GzipFile(fileobj=raw), path, note
 
-    def column(self, index: int) -> list[str]:
-        return self.flat[index :: self.width]
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
+        try:
+            data = self._stream.read1(len(buffer))
+        except EOFError:
+            self._note("the compressed file is cut short; read the rows that are intact")
+            data = b""
+        except (gzip.BadGzipFile, zlib.error) as error:
+            raise InputError(f"{self._path} is a damaged gzip file: {error}") from None
+        buffer[: len(data)] = data
+        return len(data)
 
 
 class CsvFile:
@@ -46,37 +58,57 @@ class CsvFile:
         self.path = path
         self.progress = 0.0
         self._note = note
-        with path.open("rb") as stream:
+        self.begins_with_words = False  # then a row may begin with a comment's sign, as the name #2 does
+        self._inner_delimiter = ""
+        if path.exists() and not (path.is_file() or path.is_dir()):
+            raise InputError(
+                f"{path} is a pipe or a device; a table is read more than once, so save it first"
+            )
+        with self._opened() as (_, stream):
             self._encoding = detect_encoding(path, stream.read(MAX_LINE))
-        self._ends_whole = True
+        self.size = path.stat().st_size
         with closing(self._chunks()) as chunks:
-            self._find_header(next(chunks, (0, []))[1][: MAX_LINES_ABOVE_HEADER + 1], count_known)
+            lines = next(chunks, "").removesuffix("\n").split("\n", MAX_LINES_ABOVE_HEADER + 1)
+        self._find_header(self._checked(lines[: MAX_LINES_ABOVE_HEADER + 1], 1), count_known)
 
-    def _chunks(self) -> Generator[tuple[int, list[str]], None, None]:
-        """Whole lines, with the number of lines before them."""
-        size = max(self.path.stat().st_size, 1)
-        with self.path.open("rb") as raw, io.TextIOWrapper(raw, self._encoding, "replace") as stream:
-            before = 0
+    @contextmanager
+    def _opened(self) -> Iterator[tuple[BinaryIO, BinaryIO]]:
+        """The file, and its content."""
+        with self.path.open("rb") as raw:
+            is_zipped = raw.peek(2).startswith(b"\x1f\x8b")
+            yield raw, io.BufferedReader(_Unzipped(raw, self.path, self._note), 2**16) if is_zipped else raw
+
+    def begins_with_number(self) -> bool:
+        return _NUMBER.match("".join(_split(self.first_row, self.delimiter)[:1])) is not None
+
+    def split_cells(self, inner_delimiter: str, header: list[str]) -> None:
+        """For cells that hold several numbers each, which `header` names."""
+        self._inner_delimiter, self.header, self._width = inner_delimiter, header, len(header)
+
+    def _chunks(self) -> Generator[str, None, None]:
+        """Whole lines, unless the file or a line that is too long ends without a line end."""
+        with self._opened() as (raw, content), io.TextIOWrapper(content, self._encoding, "replace") as stream:
             while text := stream.read(_CHUNK):
                 text += stream.readline(MAX_LINE + 1)
-                for _ in range(_MAX_LINES_IN_CELL * (text.count('"') % 2)):
+                for _ in range(_MAX_LINES_IN_CELL * ('"' in text and text.count('"') % 2)):
                     text += (line := stream.readline(MAX_LINE + 1))
                     if line.count('"') % 2:
                         break
-                self.progress = min(raw.tell() / size, 1.0)
+                self.progress = min(raw.tell() / max(self.size, 1), 1.0)
                 # A power loss leaves zeros at the end of a file, and DOS an end-of-file mark.
-                lines = text.rstrip("\0\x1a").removesuffix("\n").split("\n")
-                if max(map(len, lines)) > MAX_LINE:
-                    number = before + 1 + [len(line) > MAX_LINE for line in lines].index(True)
-                    raise self.error(number, f"longer than the {MAX_LINE} characters allowed")
-                self._ends_whole = text.rstrip("\0\x1a").endswith("\n")
-                yield before, lines
-                before += len(lines)
+                yield text.rstrip("\0\x1a")
+
+    def _checked(self, lines: list[str], first: int) -> list[str]:
+        if max(map(len, lines), default=0) > MAX_LINE:
+            number = first + [len(line) > MAX_LINE for line in lines].index(True)
+            raise self.error(number, f"longer than the {MAX_LINE} characters allowed")
+        return lines
 
     def _find_header(self, lines: list[str], count_known: Callable[[list[str]], int]) -> None:
         if not any(line.strip() for line in lines):
             raise InputError(f"{self.path} is empty")
         is_data = list(map(_is_data, lines))
+        self.has_numbers = any(is_data)
         first_data = is_data.index(True) if any(is_data) else len(lines)
         # A title may have a few lines of dates and numbers, but not many in a row.
         end = next((n for n in range(len(lines)) if all(is_data[n : n + 10])), len(lines))
@@ -93,7 +125,7 @@ class CsvFile:
         self._skip = 1 - minus_number
         if not known:
             self._take_unknown_header(lines, first_data)
-        self.preamble = lines[: self._skip - 1]
+        self.preamble = lines[: max(self._skip - 1, 0)]
         self._width = len(self.header)
         while self.header and not self.header[-1]:
             self.header.pop()
@@ -101,6 +133,8 @@ class CsvFile:
         is_words = bool(below) and not _COMMENT.match(lines[self._skip]) and _is_unit_line(below, self.header)
         self.units = [cell.strip().strip("()[]-") for cell in below] if is_words else []
         self._skip += is_words
+        rows = [line for line in lines[self._skip :] if line.strip()]
+        self.first_row = next((line for line in rows if not _COMMENT.match(line)), "")
 
     def _take_unknown_header(self, lines: list[str], first_data: int) -> None:
         """Go by shape alone, for columns that are given by number and for messages that list the names."""
@@ -115,15 +149,38 @@ class CsvFile:
         self._skip = first_data
 
     def blocks(self) -> Generator[Cells, None, None]:
-        for before, lines in self._chunks():
-            skipped = max(self._skip - before, 0)
-            lines, first = lines[skipped:], before + skipped + 1
-            if lines and not self._ends_whole and self._is_half_written(lines):
-                self._note(f"the last line ({first + len(lines) - 1}) is half written and was left out")
-                lines.pop()
-            cells = self._regular(lines, first) or self._irregular(lines, first)
+        commented: list[int] = []
+        first = 1
+        for text in self._chunks():
+            if first <= self._skip:
+                *skipped, text = text.split("\n", self._skip + 1 - first)
+                first += len(skipped)
+                text *= first > self._skip
+            if self._inner_delimiter:
+                text = text.replace(self._inner_delimiter, self.delimiter)
+            if text and not text.endswith("\n"):
+                text = self._with_last_line_settled(text, first)
+            if not text:
+                continue
+            cells: Cells | None = PlainCells.of(text, self.delimiter, self._width, first, MAX_LINE)
+            if cells is None:
+                lines = self._checked(text[:-1].split("\n"), first)
+                cells, first = self._irregular(lines, first, commented), first + len(lines)
+            else:
+                first += len(cells.lines)
             if cells.lines:
                 yield cells
+        if commented:
+            self._note(
+                f"rows marked as comments were left out: {len(commented)}, the first on line {commented[0]}"
+            )
+
+    def _with_last_line_settled(self, text: str, first: int) -> str:
+        lines = self._checked(text.split("\n"), first)
+        if not self._is_half_written(lines):
+            return text + "\n"
+        self._note(f"the last line ({first + len(lines) - 1}) is half written and was left out")
+        return text[: text.rfind("\n") + 1]
 
     def _is_half_written(self, lines: list[str]) -> bool:
         """For a last line that has no line end: does it stop short of what the lines before it hold?"""
@@ -144,25 +201,19 @@ class CsvFile:
         self._note("the last line has no line end, so its last value may be cut short")
         return False
 
-    def _regular(self, lines: list[str], first: int) -> Cells | None:
-        """The quick way, for lines that all have the same number of plain cells and begin with a digit."""
-        delimiter = self.delimiter
-        counts = {line.count(delimiter) for line in lines}
-        if delimiter == _SPACES or counts != {self._width - 1}:
-            return None
-        text = delimiter.join(lines)
-        if '"' in text or not {line[:1] for line in lines} <= set("-0123456789"):
-            return None
-        return Cells(text.split(delimiter), self._width, range(first, first + len(lines)))
-
-    def _irregular(self, lines: list[str], first: int) -> Cells:
+    def _irregular(self, lines: list[str], first: int, commented: list[int]) -> Cells:
         width = len(self.header)
         flat: list[str] = []
         numbers = []
         numbered = enumerate(lines, first)
         for number, line in numbered:
-            if _COMMENT.match(line):
-                continue
+            if mark := _COMMENT.match(line):
+                is_row = len(_split(line, self.delimiter)) in (width, self._width, width + 1) and _is_data(
+                    line[mark.end() :]
+                )
+                if not (is_row and self.begins_with_words and line[mark.end() :][:1].strip()):
+                    commented += [number] * is_row
+                    continue
             if '"' in line:
                 line = self._with_rest_of_cell(number, line, numbered)
             row = self._split(number, line.lstrip("\ufeff"))
@@ -198,6 +249,14 @@ class CsvFile:
 
     def error(self, line: int, problem: str) -> InputError:
         return InputError(f"{self.path}, line {line}: {problem}")
+
+
+def is_table(path: Path) -> bool:
+    """False for prose, an empty file, and a header without rows."""
+    try:
+        return CsvFile(path, lambda cells: 0, lambda note: None).has_numbers
+    except InputError:
+        return False
 
 
 def _split(line: str, delimiter: str) -> list[str]:

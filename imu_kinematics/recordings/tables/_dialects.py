@@ -1,48 +1,97 @@
 """The layouts that vendors' programs write, and what their headers leave unsaid."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..._arrays import Array
 from ._csv import CsvFile
-from ._names import is_lpms_arm, squeeze
+from ._names import squeeze
 
 
 @dataclass(frozen=True)
 class Dialect:
+    """It is known by regular expressions, all of which must be found."""
+
     name: str
+    header: str = ""  # in the columns' names, squeezed, with a space before and after each
+    above: str = ""  # in the lines above the header
+    file_name: str = ""
+
     units: Mapping[str, str] = field(default_factory=dict)
-    is_lpms: bool = False  # acceleration is negated, and the quaternion is world to sensor
+    time: str = ""  # matches the squeezed name of the best of several time columns
+    counter_period_ns: int = 0  # the time wraps round after this
+    negates_acc: bool = False
+    inverts_quat: bool = False  # it is world to sensor
+    lacks_gravity: bool = False  # so its acceleration is not read
+    has_own_clocks: bool = False  # each sensor counts from when it was switched on
     holds_readings: bool = False  # a sensor's values are repeated until its next sample
     zeros_are_absent: bool = False
-    counter_period_ns: int = 0  # the time wraps round after this
 
 
-_LPMS_UNITS = {"t": "s", "gyr": "deg/s", "acc": "g", "mag": "uT"}
+_LPMS = Dialect(
+    "",
+    units={"t": "s", "gyr": "deg/s", "acc": "g", "mag": "uT"},
+    negates_acc=True,
+    inverts_quat=True,
+    has_own_clocks=True,
+)
+_XSENS_MT = Dialect(
+    "Xsens MT Manager export",
+    header=" sampletimefine |^ packetcounter .*(accx|gyrx|quatq0|mat11) ",
+    units={"t": "0.1ms", "gyr": "rad/s", "acc": "m/s2", "mag": "a.u."},
+    counter_period_ns=2**32 * 100_000,
+)
+_SENSOR_LOGGER = Dialect(
+    "Sensor Logger export",
+    header="^ time secondselapsed (z y x|x y z|yaw .*qw) ",
+    units={"t": "ns", "gyr": "rad/s", "mag": "uT"},
+    time="time",
+)
 
-TABLE = Dialect("table")
-LPMS_CONTROL = Dialect("LpmsControl log", _LPMS_UNITS, is_lpms=True)
-LPMS_ARM = Dialect("LPMS arm log", _LPMS_UNITS, is_lpms=True, holds_readings=True)
-XSENS_DOT = Dialect(
-    "Xsens DOT export",
-    {"t": "us", "gyr": "deg/s", "acc": "m/s2", "mag": "a.u."},
-    zeros_are_absent=True,
-    counter_period_ns=2**32 * 1000,
+# The first that fits counts.
+DIALECTS = (
+    replace(
+        _LPMS,
+        name="LPMS arm log",
+        header=r" imu(timestamp|quaternion|gyroscope|accelerometer|magnetometer)\d{2,3} ",
+        holds_readings=True,
+    ),
+    replace(_LPMS, name="LpmsControl log", header="^(?=.* sensorid ).* framenumber "),
+    replace(_XSENS_MT, above="^//"),
+    Dialect(
+        "Xsens DOT export",
+        header=" sampletimefine ",
+        units={"t": "us", "gyr": "deg/s", "acc": "m/s2", "mag": "a.u."},
+        counter_period_ns=2**32 * 1000,
+        zeros_are_absent=True,
+    ),
+    Dialect("NGIMU export", header="^ times w x y z $", file_name="quaternion", inverts_quat=True),
+    replace(_SENSOR_LOGGER, file_name=r"accelerometer\.", lacks_gravity=True),
+    _SENSOR_LOGGER,
+    Dialect("MetaWear export", header="^ epoch?ms .* elapseds ", time="epoch?ms"),
+    Dialect("OpenSim orientations", above=r"^DataType\s*=\s*Quaternion", units={"t": "s"}),
+    Dialect(
+        "ROS messages as CSV",
+        header="^ headerstampsec headerstampnanosec headerframeid ",
+        units={"gyr": "rad/s", "acc": "m/s2", "mag": "T"},
+    ),
+    Dialect("table"),
 )
 
 
 def dialect_of(file: CsvFile) -> Dialect:
-    names = {squeeze(name) for name in file.header}
-    if any(map(is_lpms_arm, file.header)):
-        return LPMS_ARM
-    if {"sensorid", "framenumber"} <= names:
-        return LPMS_CONTROL
-    # Xsens MT Manager uses the same names for other units, and opens its files with // comments.
-    if "sampletimefine" in names and not any(line.startswith("//") for line in file.preamble):
-        return XSENS_DOT
-    return TABLE
+    names = f" {' '.join(map(squeeze, file.header))} "
+    above = "\n".join(file.preamble)
+    return next(
+        dialect
+        for dialect in DIALECTS
+        if re.search(dialect.header, names)
+        and re.search(dialect.above, above, re.MULTILINE)
+        and re.search(dialect.file_name, file.path.name.lower())
+    )
 
 
 class HeldReadings:

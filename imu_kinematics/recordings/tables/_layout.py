@@ -1,5 +1,6 @@
 """Which columns of a table hold what, from their names and the user's mapping."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -7,13 +8,31 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from ..._errors import InputError
-from ...messages._signals import VECTOR_AXES, axes_of, column_name
+from ...messages._signals import VECTOR_AXES, column_name
+from .._adjustments import names_own_axes
+from .._file_names import signal_named_by
 from .._source import listing
+from .._units import find_unit
 from ._csv import CsvFile
-from ._names import AXES, OWN, Meaning, joint_meaning, meaning_of, sensor_name, squeeze
+from ._dialects import dialect_of
+from ._names import (
+    AXES,
+    COMMON,
+    MAPPED,
+    OWN,
+    Meaning,
+    bare_axis,
+    is_numbered,
+    joint_meaning,
+    meaning_of,
+    name_and_unit,
+    sensor_name,
+    squeeze,
+)
+from ._shapes import complete_header
 
-_MAPPED = -1
 _OWN_NAMES = [f"{signal}_{axis}" for signal, axes in AXES.items() for axis in axes]
+_OFTEN_MISSPELT = [name for name in _OWN_NAMES if not name.startswith(("pos", "matrix"))]
 
 
 @dataclass(frozen=True)
@@ -30,30 +49,83 @@ class Column:
 
 
 class Layout:
-    """`signals[sensor, signal]` has a column per axis, or None where a whisker's field lacks that axis."""
+    """`signals[sensor, signal]` has a column per axis, or None where a whisker's field lacks that axis.
 
-    def __init__(self, path: Path, mapping: Mapping[str, str], note: Callable[[str], None]) -> None:
+    A quat with nine columns is a matrix, row by row. `unmapped` has the complaint about each entry of
+    `mapping` that this file cannot serve, but that another file or the signals as read may.
+    """
+
+    def __init__(
+        self, path: Path, mapping: Mapping[str, str], note: Callable[[str], None], lenient: bool = False
+    ) -> None:
         self._path = path
         wanted = {squeeze(name) for names in mapping.values() for name in names.split(",")}
         self.file = CsvFile(
             path, lambda cells: sum(bool(meaning_of(cell)) or squeeze(cell) in wanted for cell in cells), note
         )
-        mapped = [column for key, names in mapping.items() for column in self._mapped(key, names)]
+        complete_header(self.file)
+        self.dialect = dialect_of(self.file)
+        self.unmapped: dict[str, InputError] = {}
+        mapped: list[Column] = []
+        for key, names in mapping.items():
+            try:
+                mapped += self._mapped(key, names)
+            except InputError as error:
+                if not lenient and not names_own_axes(key, names):
+                    raise
+                self.unmapped[key] = error
         taken = {column.index for column in mapped}
         named = [
             Column(index, name, meaning)
             for index, name in enumerate(self.file.header)
             if index not in taken and (meaning := meaning_of(name))
         ]
+        if all(column.meaning.quantity in ("t", "sensor") for column in mapped + named):
+            named += self._bare_axes(taken)
         groups: dict[tuple[str, str], list[Column]] = defaultdict(list)
         for column in self._with_unit_line(mapped + named):
             meaning = column.meaning
             groups["" if meaning.quantity == "t" else meaning.sensor, meaning.quantity].append(column)
         self.times = groups.pop(("", "t"), [])
-        self.sensor_column = next(iter(groups.pop(("", "sensor"), [])), None)
+        self.sensor_column = min(groups.pop(("", "sensor"), []), key=lambda c: c.meaning.rank, default=None)
         chosen = {key: self._by_axis(*key, columns, note) for key, columns in groups.items()}
         self.signals = {key: columns for key, columns in chosen.items() if columns}
+        for sensor in [sensor for sensor, signal in self.signals if signal == "matrix"]:
+            matrix = self.signals.pop((sensor, "matrix"))
+            if (sensor, "quat") not in self.signals or (matrix[0] and matrix[0].meaning.rank == MAPPED):
+                self.signals[sensor, "quat"] = matrix
         self._note_misspellings(note)
+        numeric = {column.index for column in (*self.columns(), *self.times)}
+        is_owner = self.sensor_column is not None and self.sensor_column.index == 0
+        self.file.begins_with_words = is_owner or (0 not in numeric and not self.file.begins_with_number())
+
+    def is_ros_field(self, column: Column) -> bool:
+        """Whether the column is from a ROS message, which has a covariance beside it."""
+        stem = squeeze(column.name)[:-1] + "covariance"
+        return any(squeeze(name).startswith(stem) for name in self.file.header)
+
+    def _bare_axes(self, taken: set[int]) -> list[Column]:
+        """Columns X, Y and Z hold the signal that the file is called after, or whose unit they have."""
+        header = enumerate(self.file.header)
+        found = {index: bare for index, name in header if index not in taken and (bare := bare_axis(name))}
+        signal = signal_named_by(self._path)
+        if signal is None and found:
+            index, (_, unit) = next(iter(found.items()))
+            unit = unit or dict(enumerate(self.file.units)).get(index) or "?"
+            fits = [
+                quantity
+                for quantity in ("gyr", "acc", "mag")
+                if find_unit(quantity, unit) not in (None, "a.u.")
+            ]
+            # g is also the gauss, and mg the milligauss.
+            signal = fits[0] if len(fits) == 1 else "acc" if unit in ("g", "mg") else None
+        axes = sorted(axis for axis, _ in found.values())
+        if not signal or axes != sorted(AXES[signal]) or (signal == "acc" and self.dialect.lacks_gravity):
+            return []
+        return [
+            Column(index, self.file.header[index], Meaning("", signal, axis, unit, COMMON))
+            for index, (axis, unit) in found.items()
+        ]
 
     def columns(self) -> list[Column]:
         return [column for columns in self.signals.values() for column in columns if column]
@@ -65,6 +137,12 @@ class Layout:
     def _mapped(self, key: str, names: str) -> list[Column]:
         prefix, _, target = key.strip().rpartition(".")
         quantity, _, axis = target.rpartition("_")
+        if key.strip() == "t" and names.count(",") == 1 and names not in self.file.header:
+            parts = [self._find(name.strip(), Meaning("", "t", rank=MAPPED)) for name in names.split(",")]
+            return [
+                replace(column, meaning=replace(column.meaning, unit=column.meaning.unit or unit))
+                for column, unit in zip(parts, ("s", "ns"))
+            ]
         if target in ("t", "sensor") and not prefix:
             quantity, axes = target, [""]
         elif target in AXES:
@@ -75,13 +153,13 @@ class Layout:
             prefix, quantity, axes = joint.sensor, joint.quantity, [""]
         else:
             raise InputError(
-                f"--column {key}: choose from t, sensor, {', '.join(VECTOR_AXES)}, an axis, as gyr_x, "
-                "or a joint, as encoder.elbow_flexion"
+                f"--column {key}: choose from t, sensor, {', '.join(VECTOR_AXES)}, matrix, "
+                "an axis, as gyr_x, or a joint, as encoder.elbow_flexion"
             )
         sources = names.split(",") if len(axes) > 1 else [names]
         if len(sources) != len(axes):
             raise InputError(f"--column {key} needs {len(axes)} columns, for {', '.join(axes)} in that order")
-        meanings = [Meaning(sensor_name(prefix), quantity, axis, rank=_MAPPED) for axis in axes]
+        meanings = [Meaning(sensor_name(prefix), quantity, axis, rank=MAPPED) for axis in axes]
         return [self._find(source.strip(), meaning) for source, meaning in zip(sources, meanings)]
 
     def _find(self, source: str, meaning: Meaning) -> Column:
@@ -91,7 +169,7 @@ class Layout:
         found = [index for index, name in enumerate(header) if name == source] or [
             index
             for index, name in enumerate(header)
-            if squeeze(source) in (squeeze(name), squeeze(_name_and_unit(name)[0]))
+            if squeeze(source) in (squeeze(name), squeeze(name_and_unit(name)[0]))
         ]
         if not found and source in map(str, range(1, len(header) + 1)):
             found = [int(source) - 1]
@@ -102,7 +180,7 @@ class Layout:
             )
         name = header[found[0]]
         known = meaning_of(name)
-        unit = known.unit if known and known.quantity == meaning.quantity else _name_and_unit(name)[1]
+        unit = known.unit if known and known.quantity == meaning.quantity else name_and_unit(name)[1]
         return Column(found[0], name, replace(meaning, unit=unit), -1.0 if negated else 1.0)
 
     def _with_unit_line(self, columns: list[Column]) -> list[Column]:
@@ -121,10 +199,10 @@ class Layout:
         label = f"{sensor}.{signal}" if sensor else signal
         best = min(column.meaning.rank for column in columns)
         chosen: list[Column | None] = []
-        for axis in axes_of(signal):
+        for axis in AXES.get(signal, [""]):
             rivals = [column for column in columns if column.meaning.axis == axis]
             rank = min((column.meaning.rank for column in rivals), default=best)
-            rivals = [column for column in rivals if column.meaning.rank == rank and best in (rank, _MAPPED)]
+            rivals = [column for column in rivals if column.meaning.rank == rank and best in (rank, MAPPED)]
             if len(rivals) > 1:
                 wanted = column_name(sensor, signal, axis)
                 raise InputError(
@@ -132,9 +210,12 @@ class Layout:
                     f"{wanted}; choose one by name or number with --column {wanted}=..."
                 )
             chosen.append(rivals[0] if rivals else None)
-        missing = [f"{label}_{axis}" for axis, column in zip(axes_of(signal), chosen) if not column]
-        if missing and best > _MAPPED and signal == "pos":
+        missing = [f"{label}_{axis}" for axis, column in zip(AXES.get(signal, [""]), chosen) if not column]
+        if missing and best > MAPPED and signal in ("pos", "matrix"):
             return []
+        is_vague = is_numbered(columns[0].name) or re.search("orientation.?$", squeeze(columns[0].name))
+        if signal == "quat" and not chosen[0] and best > OWN and is_vague:
+            return []  # three angles, or a robot's joints
         if missing and best > OWN and len(missing) > 1 and signal != "mag":
             return []  # a stray name such as "ax" or "q1"
         if missing and signal != "mag":
@@ -152,15 +233,10 @@ class Layout:
     def _note_misspellings(self, note: Callable[[str], None]) -> None:
         suspects = []
         for name in self.unused():
-            prefix, _, bare = _name_and_unit(name)[0].lower().rpartition(".")
-            close = [] if meaning_of(name) else get_close_matches(bare, _OWN_NAMES, n=1, cutoff=0.8)
+            prefix, _, bare = name_and_unit(name)[0].lower().rpartition(".")
+            close = [] if meaning_of(name) else get_close_matches(bare, _OFTEN_MISSPELT, n=1, cutoff=0.8)
             is_derived = bool(close) and bare.endswith(close[0])  # ref_quat_w, free_acc_x
-            if (
-                close
-                and not is_derived
-                and not close[0].startswith("pos")
-                and (sensor_name(prefix), close[0][:-2]) not in self.signals
-            ):
+            if close and not is_derived and (sensor_name(prefix), close[0][:-2]) not in self.signals:
                 suspects.append((name, close[0]))
         if suspects:
             name, guess = suspects[0]
@@ -168,10 +244,3 @@ class Layout:
                 f"ignored {listing([name for name, _ in suspects])}: if {listing([name])} is meant as "
                 f"{guess}, rename it or say so with --column"
             )
-
-
-def _name_and_unit(name: str) -> tuple[str, str | None]:
-    start = max(name.rfind("("), name.rfind("["))
-    if start > 0 and name.endswith((")", "]")):
-        return name[:start].strip(), name[start + 1 : -1]
-    return name, None

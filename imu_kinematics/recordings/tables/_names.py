@@ -1,12 +1,14 @@
 """What a column's name says it holds."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...messages._signals import ENCODER, TORSO, VECTOR_AXES, joint_signal
+from ...messages._topics import sensor_of_topic
 from .._units import find_unit
 
-AXES = {**VECTOR_AXES, "contact": "xyz"}
+_OWN_AXES = {**VECTOR_AXES, "contact": "xyz"}
+AXES = {**_OWN_AXES, "matrix": [row + column for row in "123" for column in "123"]}
 # The arm's JOINTS, whose module is slow to import.
 ARM_JOINTS = (
     "shoulder_flexion",
@@ -16,10 +18,10 @@ ARM_JOINTS = (
     "elbow_pronation",
     "elbow_carrying",
 )
-OWN, COMMON, DOUBTFUL = range(3)
+MAPPED, OWN, COMMON, DOUBTFUL = range(-1, 3)  # how sure a name is; the surest wins
 
 _SEGMENTS = {"upperarm": "upper_arm", "forearm": "forearm", "torso": "torso", "whisker": "whisker"}
-_OWN_STEMS = {signal.replace("_", ""): signal for signal in AXES}
+_OWN_STEMS = {signal.replace("_", ""): signal for signal in _OWN_AXES}
 _COMMON_STEMS = {
     "gyr": "g w omega gyro gyroscope angularvelocity angvel angularrate rotationrate wrss",
     "acc": "a accel acceleration accelerometer arss",
@@ -44,10 +46,21 @@ _TIMES = {
         ("time", "timestamp", "stamp", "ts", "datetime", "elapsed", "elapsedtime", "epoch", "unixtime"),
         (COMMON, None),
     ),
-    "sampletimefine": (COMMON, None),
+    **dict.fromkeys(("sampletimefine", "timesincestart", "epoc"), (COMMON, None)),
+    **dict.fromkeys(("sec", "secs", "tvsec"), (DOUBTFUL, "s")),
+    **dict.fromkeys(("nanosec", "nanosecs", "nsec", "nsecs", "tvnsec"), (DOUBTFUL, "ns")),
+    **dict.fromkeys(("usec", "tvusec"), (DOUBTFUL, "us")),
+    "ticks": (DOUBTFUL, None),
     "date": (DOUBTFUL, None),
 }
-_SENSOR_COLUMNS = ("sensorid", "sensor")
+_SENSOR_COLUMNS = {
+    **dict.fromkeys(("sensorid", "sensor"), OWN),
+    **dict.fromkeys(("sensorname", "device", "devicename", "deviceid", "imuid", "imuname"), DOUBTFUL),
+}
+_NUMBERED = re.compile(r"(q|quat|quatq|quaternions?)[0-3]")
+_MATRIX = re.compile(r"(mat|matrix|r|rot|rotation|rotationmatrix|dcm)([1-3][1-3])")
+_ANGLE = re.compile(r"(°|deg(rees?)?|rad(ians?)?)$", re.IGNORECASE)
+_BARE_AXIS = re.compile(r"(?:axis)?([wxyz])(?:axis|element)?")
 _BRACKETS = re.compile(r"([^(\[]*)[(\[](.*)[)\]]\s*$")
 _JOINT = re.compile(r"(.*/)?encoder([._ ])(.+)", re.IGNORECASE)
 _LPMS_ARM = re.compile(r"IMU_([A-Z_]+)\((\d{1,2})\)_([0-3])$", re.IGNORECASE)
@@ -76,8 +89,22 @@ def sensor_name(text: str) -> str:
     return _SEGMENTS.get(squeeze(text), text.strip())
 
 
-def is_lpms_arm(name: str) -> bool:
-    return _LPMS_ARM.match(name) is not None
+def is_numbered(name: str) -> bool:
+    """A quaternion's part such as q0, which does not say whether the scalar comes first."""
+    return re.search(f"{_NUMBERED.pattern}$", squeeze(name)) is not None
+
+
+def name_and_unit(name: str) -> tuple[str, str | None]:
+    start = max(name.rfind("("), name.rfind("["))
+    if start > 0 and name.endswith((")", "]")):
+        return name[:start].strip(), name[start + 1 : -1]
+    return name, None
+
+
+def bare_axis(name: str) -> tuple[str, str | None] | None:
+    """The axis and unit of a column such as "X (g)", which leaves the signal to the file's name."""
+    bare, unit = name_and_unit(name)
+    return (found[1], unit or None) if (found := _BARE_AXIS.fullmatch(squeeze(bare))) else None
 
 
 def meaning_of(name: str) -> Meaning | None:
@@ -88,16 +115,33 @@ def meaning_of(name: str) -> Meaning | None:
     if found := _LPMS_ARM.match(name):
         return _lpms_arm_meaning(*found.groups())
     name = re.sub(r"^'(?=\s*[-=+@])", "", name)  # our guard against formulas
+    name = re.sub(r"\[([1-3])\]\[([1-3])\]$", r"\1\2", name)  # Mat[1][2]
     unit = None
     if (found := _BRACKETS.match(name)) and "." not in re.sub(r"a\.u\.?|\.s", "", found[2]):
         name, unit = found[1], found[2].strip() or None
     meanings = (_bare_meaning(sensor_name(sensor), rest, unit) for sensor, rest in _prefixes(name.strip()))
-    meaning = next(filter(None, meanings), None)
+    meaning = next(filter(None, meanings), None) or _path_meaning(name.strip(), unit)
+    if meaning and meaning.quantity == "quat" and _ANGLE.search(unit or ""):
+        return None  # an Euler angle
     if meaning and meaning.quantity == "pos" and meaning.sensor.rpartition("/")[2] != TORSO:
         return None  # any other position is a result or a reference
     if meaning and (meaning.rank == OWN or meaning.quantity == "t"):
         return meaning
     return joint_meaning(name.strip(), unit) or meaning
+
+
+def _path_meaning(name: str, unit: str | None) -> Meaning | None:
+    """Upper/Acceleration/X, or a ROS topic and a field, as /imu/data/angular_velocity/x."""
+    for slash in re.finditer("/", name):
+        owner, rest = name[: slash.start()], name[slash.end() :]
+        if not owner.startswith("/"):
+            if meaning := _bare_meaning(sensor_name(owner), rest, unit):
+                return meaning
+        elif meaning := _bare_meaning(sensor_name(sensor_of_topic(owner)), rest, unit):
+            # As in a bag, readings come from a raw topic and the orientation from the other.
+            is_second = meaning.quantity != "t" and ("raw" in owner) != (meaning.quantity in ("gyr", "acc"))
+            return replace(meaning, rank=meaning.rank + is_second)
+    return None
 
 
 def joint_meaning(name: str, unit: str | None = None) -> Meaning | None:
@@ -139,13 +183,17 @@ def _prefixes(name: str) -> list[tuple[str, str]]:
 
 def _bare_meaning(sensor: str, name: str, unit: str | None) -> Meaning | None:
     """Try the whole name, then its first words with the rest as a unit, as in time_ms or acc_x_g."""
-    if meaning := _look_up(sensor, squeeze(name), unit):
+    if meaning := _look_up(sensor, re.sub(r"(?<=.)scalar$", "w", squeeze(name)), unit):
         # a.g_x is sensor a, and g.x no sensor g: a dot may only come before the axis.
         return meaning if "." not in name[:-2] else None
     if unit is None:
         for gap in re.finditer(r"[ _/]+(in )?", name):
             meaning = _look_up(sensor, squeeze(name[: gap.start()]), name[gap.end() :])
-            if meaning and meaning.quantity != "sensor" and find_unit(meaning.quantity, name[gap.end() :]):
+            if (
+                meaning
+                and meaning.quantity not in ("sensor", "matrix")
+                and find_unit(meaning.quantity, name[gap.end() :])
+            ):
                 return meaning if "." not in name[: max(gap.start() - 2, 0)] else None
     return None
 
@@ -155,8 +203,10 @@ def _look_up(sensor: str, key: str, unit: str | None) -> Meaning | None:
         rank, implied = _TIMES[key]
         return Meaning(sensor, "t", unit=unit or implied, rank=rank)
     if key in _SENSOR_COLUMNS and not sensor:
-        return Meaning("", "sensor")
-    if key in ("q0", "q1", "q2", "q3", "quatq0", "quatq1", "quatq2", "quatq3"):
+        return Meaning("", "sensor", rank=_SENSOR_COLUMNS[key])
+    if found := _MATRIX.fullmatch(key):
+        return Meaning(sensor, "matrix", found[2], rank=COMMON)
+    if _NUMBERED.fullmatch(key):
         return Meaning(sensor, "quat", "wxyz"[int(key[-1])], unit, DOUBTFUL)
     # The axis may also come first, as in x_acc, but "max" is no field and "xa" too short to trust.
     for stem, axis in ((key[:-1], key[-1:]), (key[1:] if len(key) > 3 else "", key[:1])):

@@ -6,47 +6,75 @@ import numpy as np
 
 from ..._arrays import Array
 from ..._errors import InputError
+from ...messages._signals import column_name
 from ...sensors._samples import Samples
 from .._evidence import acceleration_unit, could_be_radians, field_unit, rate_unit, typical_magnitude
+from .._source import Options
 from .._units import si_unit, unit_factor, units_of
-from ._dialects import Dialect
 from ._layout import Column, Layout
-from ._names import DOUBTFUL
-
-_LPMS_SIGNS = {"acc": (-1, -1, -1), "quat": (1, -1, -1, -1)}
+from ._names import MAPPED, is_numbered
 
 
 class Scales:
-    """`factors[sensor, signal]` has a factor for each axis, and `units` says what the file holds.
+    """`factors[sensor, signal]` has a factor for each axis, `units` says what the file holds, and `to_si`
+    is that unit's factor.
 
     A unit comes from the user, else the header, else the dialect. Our own column names mean SI. For other
-    names the readings in `head` decide, with a note, or the user is asked.
+    names the readings in `head` decide, with a note, or the user is asked. The sensors in `open_rates`
+    have rates that only another file's readings can decide, through `settle_rates`.
     """
 
-    def __init__(
-        self, layout: Layout, dialect: Dialect, stated: Mapping[str, str], note: Callable[[str], None]
-    ) -> None:
-        self._layout, self._dialect, self._stated, self._note = layout, dialect, stated, note
+    def __init__(self, layout: Layout, options: Options, note: Callable[[str], None]) -> None:
+        self._layout, self._dialect, self._options, self._note = layout, layout.dialect, options, note
         self.factors: dict[tuple[str, str], Array] = {}
         self.units: dict[tuple[str, str], str] = {}
+        self.to_si: dict[tuple[str, str], float] = {}
+        self.open_rates: list[str] = []
+
+    def _stated(self, sensor: str, signal: str) -> str | None:
+        return self._options.units.get(f"{sensor}.{signal}") or self._options.units.get(signal)
+
+    def _known(self, sensor: str, signal: str) -> str | None:
+        present = [column for column in self._layout.signals[sensor, signal] if column]
+        return (
+            self._stated(sensor, signal)
+            or next((column.meaning.unit for column in present if column.meaning.unit), None)
+            or self._dialect.units.get(signal)
+            or (si_unit(signal) if present[0].is_ours or signal in ("quat", "base_quat") else None)
+        )
+
+    def stated_factor(self, sensor: str, signal: str) -> float | None:
+        """The factor to SI, if it is known without a look at the readings."""
+        unit = self._known(sensor, signal)
+        return abs(self._factor(signal, unit)) if unit else None
 
     def settle(self, sensor: str, columns: Mapping[str, list[Column | None]], head: Samples) -> None:
         for signal, axes in columns.items():
-            present = [column for column in axes if column]
-            stated = self._stated.get(f"{sensor}.{signal}") or self._stated.get(signal)
-            shared = (
-                next((column.meaning.unit for column in present if column.meaning.unit), None)
-                or stated
-                or self._dialect.units.get(signal)
-                or self._infer(sensor, signal, present[0], head)
-            )
-            units = [stated or (column and column.meaning.unit) or shared for column in axes]
-            factors = np.array([self._factor(signal, unit) for unit in units])
-            self.units[sensor, signal] = ", ".join(dict.fromkeys(units))
-            if self._dialect.is_lpms and signal in _LPMS_SIGNS:
-                factors = np.abs(factors) * _LPMS_SIGNS[signal]
-                self.units[sensor, signal] = "conjugated" if signal == "quat" else f"{units[0]}, negated"
-            self.factors[sensor, signal] = factors * [column.sign if column else 1.0 for column in axes]
+            label = column_name(sensor, signal)
+            if signal == "quat" and axes[0] and is_numbered(axes[0].name) and axes[0].meaning.rank != MAPPED:
+                self._note(f"took {label} to have its scalar part first (--column {label}=W,X,Y,Z)")
+            shared = self._known(sensor, signal)
+            if not shared and set(columns) <= {"gyr", "mag"} and signal == "gyr" and self._options.address:
+                self.open_rates.append(sensor)
+                shared = "rad/s"
+            self._take(sensor, signal, shared or self._infer(sensor, signal, head.t, head.sensors[sensor]))
+
+    def settle_rates(self, sensor: str, t: Array, signals: Mapping[str, Array]) -> None:
+        self._take(sensor, "gyr", self._infer(sensor, "gyr", t, signals))
+
+    def _take(self, sensor: str, signal: str, shared: str) -> None:
+        axes, key = self._layout.signals[sensor, signal], (sensor, signal)
+        is_matrix = len(axes) == 9
+        axes = [None] * 4 if is_matrix else axes
+        units = [self._stated(*key) or (column and column.meaning.unit) or shared for column in axes]
+        factors = np.array([self._factor(signal, unit) for unit in units])
+        self.to_si[key] = float(factors[0])
+        self.units[key] = "matrix" if is_matrix else ", ".join(dict.fromkeys(units))
+        if signal == "acc" and self._dialect.negates_acc:
+            factors, self.units[key] = -np.abs(factors), f"{units[0]}, negated"
+        if signal == "quat" and self._dialect.inverts_quat:
+            factors, self.units[key] = np.abs(factors) * [1, -1, -1, -1], "conjugated"
+        self.factors[key] = factors * [column.sign if column else 1.0 for column in axes]
 
     def _factor(self, signal: str, unit: str) -> float:
         factor = unit_factor(signal, unit)
@@ -57,13 +85,9 @@ class Scales:
             )
         return factor
 
-    def _infer(self, sensor: str, signal: str, column: Column, head: Samples) -> str:
-        label = f"{sensor}.{signal}" if sensor else signal
-        if signal == "quat" and column.meaning.rank == DOUBTFUL:
-            self._note(f"took {label} to have its scalar part first (--column quat=W,X,Y,Z)")
-        if column.is_ours or signal in ("quat", "base_quat"):
-            return si_unit(signal)
-        unit, reason = _unit_by_readings(signal, head.t, head.sensors[sensor])
+    def _infer(self, sensor: str, signal: str, t: Array, signals: Mapping[str, Array]) -> str:
+        label = column_name(sensor, signal)
+        unit, reason = _unit_by_readings(signal, t, signals)
         if unit is None:
             raise InputError(
                 f"{self._layout.file.path} does not say what unit {label} is in, and {reason}; "

@@ -3,6 +3,7 @@
 import shutil
 import sqlite3
 import struct
+import tracemalloc
 import zlib
 from contextlib import closing
 
@@ -226,7 +227,7 @@ def test_topics_written_one_after_another_are_read_in_time_order(tmp_path, small
 
 
 def test_bags_that_cannot_serve_say_why(tmp_path):
-    with pytest.raises(InputError, match="folder without a ROS 2 bag"):
+    with pytest.raises(InputError, match="folder without tables or a ROS 2 bag"):
         open_recording(tmp_path)
     with pytest.raises(InputError, match=r"no readings in .* \(its topics: /arm/wrist_pose\)"):
         open_recording(write_bag(tmp_path / "poses", [("/arm/wrist_pose", message(POSE, 1))]))
@@ -290,3 +291,66 @@ def test_table_to_bag_to_table_changes_no_byte(start, cli, tmp_path, small_block
     assert (tmp_path / "out.csv").read_text() == (tmp_path / "in.csv").read_text()
     with AnyReader([tmp_path / "bag"]) as reader:
         assert reader.duration > 1.4e9  # rewinds play on, and are not sorted into the first pass
+
+
+@pytest.mark.parametrize(
+    "topics", [("/camera/gyro/sample", "/camera/accel/sample"), ("/camera/gyro", "/camera/accel")]
+)
+def test_a_topic_of_rates_and_one_of_accelerations_are_one_sensor(topics, tmp_path):
+    entries = []
+    for n in range(30):
+        content = message(IMU, START + n * STEP)
+        unused = content.angular_velocity if n % 3 == 1 else content.linear_acceleration
+        unused.x = unused.y = unused.z = 0.0
+        entries.append((topics[n % 3 == 1], content))
+    recording = open_recording(write_bag(tmp_path / "bag", entries))
+    assert recording.sensors == {"camera": ("gyr", "acc")}
+    signals = recording.read(paired=True).sensors["camera"]
+    np.testing.assert_allclose(np.hstack([signals["gyr"], signals["acc"]]), [[1, 2, 3, 0, 0, 9.81]] * 20)
+
+
+def record(kind, body):
+    return struct.pack("<BQ", kind, len(body)) + body
+
+
+def zeros_after(start, size):
+    """A Zstandard frame: `start` as it is, then `size` zeros in runs."""
+    runs = size // 2**17
+    blocks = [((2**17 << 3) | 2 | (n == runs - 1)).to_bytes(3, "little") + b"\0" for n in range(runs)]
+    return b"\x28\xb5\x2f\xfd\x00\x58" + (len(start) << 3).to_bytes(3, "little") + start + b"".join(blocks)
+
+
+def chunk(frame, size):
+    return record(
+        6, struct.pack("<QQQII", 0, 0, size, 0, 4) + b"zstd" + struct.pack("<Q", len(frame)) + frame
+    )
+
+
+MCAP = b"\x89MCAP0\r\n" + record(1, bytes(8))
+BOMBS = {
+    "one chunk": lambda: MCAP + chunk(zeros_after(b"", 2**30), 2**30),
+    "a chunk within the allowance": lambda: MCAP + chunk(zeros_after(b"", 2**26), 2**26),
+    "many chunks": lambda: MCAP + chunk(zeros_after(b"", 2**22), 2**22) * 256,
+    "a packed file": lambda: zeros_after(MCAP + struct.pack("<BQ", 6, 2**30), 2**30),
+    "a packed database": lambda: zeros_after(b"SQLite format 3\0", 2**30),
+}
+
+
+@pytest.mark.parametrize("form", BOMBS)
+def test_a_few_kilobytes_cannot_fill_the_memory(form, file):
+    path = file(BOMBS[form](), "bomb.mcap")
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match=r"unpacks to over|no readings"):
+            open_recording(path)
+        assert tracemalloc.get_traced_memory()[1] < 130e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_large_chunk_is_read_in_pieces(tmp_path, monkeypatch):
+    monkeypatch.setattr("imu_kinematics.recordings.bags._mcap._PIECE", 5000)
+    entries = [("/image", message(VECTOR, 0, frame="f" * 6000)), *stream(range(60))]
+    recording = open_recording(write_bag(tmp_path / "bag", entries, "MCAP", "STORAGE"))
+    assert_is_stream(recording.read(), 60)
+    assert recording.notes == []
