@@ -1,3 +1,4 @@
+import os
 import re
 from pathlib import Path
 
@@ -31,9 +32,10 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
-        (f"share/{NAME}/hook", ["resource/verbs_on_path.dsv"]),  # colcon.pkg names it
         (f"share/{NAME}/launch", files("launch", "*.launch.py")),
         (f"share/{NAME}/config", files("config", "*.*")),
+        # colcon puts the scripts in lib/, for `ros2 run`, and only bin/ on the PATH. pip needs no help.
+        *([("bin", ["resource/imu-kinematics"])] if "COLCON" in os.environ else []),
     ],
     install_requires=[
         "click>=8.0",

@@ -52,7 +52,8 @@ def test_the_executables_are_installed():
 
 
 def test_the_verbs_are_on_the_path():
-    assert Path(shutil.which("imu-kinematics")).parents[2] == share().parents[1]
+    assert Path(shutil.which("imu-kinematics")).parents[1] == share().parents[1]
+    assert "record" in subprocess.run(["imu-kinematics", "--help"], capture_output=True, text=True).stdout
 
 
 def launch_with_a_script_as_ros2(bench, folder, script, *arguments):
