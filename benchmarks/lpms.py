@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 from _ros_harness import feeding, node_command, running, start_ros
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import Imu, MagneticField
 
 from imu_kinematics.devices._clock import CounterClock
@@ -14,7 +15,6 @@ from imu_kinematics.devices.lpms._firmware import Motion
 from imu_kinematics.devices.lpms._stand_in import StandIn
 from imu_kinematics.messages import _cdr
 
-STILL = Motion((0.0, 0.0, 0.0), (0.0, 0.0, 9.81), (2e-5, 0.0, -4e-5), (1.0, 0.0, 0.0, 0.0))
 PAIRS, DURATION, WARM_UP, MEASURED = 8, 300, 2, 15.0
 
 
@@ -43,24 +43,26 @@ def simulated_stamps() -> None:
             print(f"{batches:12}{rate:5}{step * 1e3:7.2f}{early * 1e3:17.2f}{late * 1e3:13.2f}")
 
 
-def three_nodes(batch: float) -> None:
-    """Each sensor's field tells when the sample was taken, so that its stamp can be checked."""
-    origin, epoch = time.monotonic(), time.time()
+def motion(t: float) -> Motion:
+    """The acceleration tells when the sample was taken. The field changes as often as in real B2 logs."""
+    return Motion(
+        (1.0, 0.0, 0.0), (t, 0.0, 9.81), (int(t * 83) % 50 * 1e-6, 0.0, -4e-5), (1.0, 0.0, 0.0, 0.0)
+    )
+
+
+def three_nodes(batch: float, reliability: ReliabilityPolicy) -> None:
+    origin, epoch, qos = time.monotonic(), time.time(), QoSProfile(depth=1000, reliability=reliability)
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack, feeding({}) as feeder:
         commands, heard = [], []
         for name, drift in zip("abc", (1e-4, -1e-4, 0.0)):
             path = Path(folder, name)
-            stack.enter_context(
-                StandIn(
-                    path, lambda t: STILL._replace(mag=((t - origin) * 1e-6, 0, 0)), drift=drift, batch=batch
-                )
-            )
+            stack.enter_context(StandIn(path, lambda t: motion(t - origin), drift=drift, batch=batch))
             commands.append(
                 node_command("lpms_node", "-r", f"__ns:=/{name}", "-p", f"port:={path}", "-p", "rate:=400")
             )
             heard.append([])
-            feeder.listen(Imu, f"/{name}/imu/data_raw")
-            feeder.listen(MagneticField, f"/{name}/imu/mag", heard[-1].append)
+            feeder.node.create_subscription(Imu, f"/{name}/imu/data_raw", heard[-1].append, qos, raw=True)
+            feeder.node.create_subscription(MagneticField, f"/{name}/imu/mag", len, qos, raw=True)
         with running(*commands) as nodes:
             while min(map(len, heard)) < 400 * WARM_UP:
                 feeder.idle(0.1)
@@ -69,11 +71,12 @@ def three_nodes(batch: float) -> None:
             cpu, start = sum(node.cpu_seconds() for node in nodes), time.perf_counter()
             feeder.idle(MEASURED)
             share = (sum(node.cpu_seconds() for node in nodes) - cpu) / (time.perf_counter() - start)
-    fields = [list(map(_cdr.read_vector, messages)) for messages in heard]
-    errors = [np.array([ns / 1e9 - epoch - field[0] * 1e6 for ns, _, field in rows]) for rows in fields]
+    samples = [map(_cdr.read_imu, messages) for messages in heard]
+    errors = [np.array([imu.stamp_ns / 1e9 - epoch - imu.acc[0] for imu in own]) for own in samples]
     step = max(np.abs(np.diff(own)).max() for own in errors)
     print(
-        f"3 nodes at 400 Hz, batches of {batch * 1e3:g} ms: {100 * share:.1f} % of a core, "
+        f"3 nodes at 400 Hz, batches of {batch * 1e3:g} ms, {reliability.name} listener: "
+        f"{100 * share:.1f} % of a core, "
         f"{sum(map(len, heard)) / MEASURED:.0f} samples/s; steps within {step * 1e3:.2f} ms, "
         f"sensors within {np.ptp(np.concatenate(errors)) * 1e3:.2f} ms"
     )
@@ -81,6 +84,7 @@ def three_nodes(batch: float) -> None:
 
 if __name__ == "__main__":
     start_ros()
-    three_nodes(batch=0.0)
-    three_nodes(batch=0.04)
+    three_nodes(0.0, ReliabilityPolicy.BEST_EFFORT)
+    three_nodes(0.04, ReliabilityPolicy.BEST_EFFORT)
+    three_nodes(0.0, ReliabilityPolicy.RELIABLE)
     simulated_stamps()

@@ -13,6 +13,7 @@ from ._driver import DriverNode
 from ._health import Condition
 
 _UNKNOWN, _ABSENT = _cdr.UNKNOWN_COVARIANCE, _cdr.ABSENT_COVARIANCE
+_REPEAT_FIELD_AFTER_NS = 9_000_000  # the magnetometer gives under 100 Hz, and faster frames repeat its value
 _NO_ORIENTATION = (1.0, 0.0, 0.0, 0.0)  # RViz refuses a quaternion of zeros
 
 
@@ -24,6 +25,8 @@ class LpmsNode(DriverNode):
         self._imu_output = self.output(Imu, "imu/data_raw")
         self._field_output = self.output(MagneticField, "imu/mag")
         self._epoch = Epoch()
+        self._field: tuple[float, ...] = ()
+        self._field_ns = 0
         self._sensor = LpmsSensor(
             self._publish,
             self._on_streaming,
@@ -42,7 +45,9 @@ class LpmsNode(DriverNode):
     def _publish(self, reading: Reading) -> None:
         stamp_ns, gyr, acc, mag, quat = reading
         stamp_ns += self._epoch.offset_ns()
-        if mag:  # first, so that the filter has it for this very sample
+        # The field goes first, so that the filter has it for this very sample.
+        if mag and (mag != self._field or abs(stamp_ns - self._field_ns) > _REPEAT_FIELD_AFTER_NS):
+            self._field, self._field_ns = mag, stamp_ns
             self._field_output.publish(_cdr.write_point(stamp_ns, self._frame, mag) + bytes(9 * 8))
         orientation = (quat, _UNKNOWN) if quat else (_NO_ORIENTATION, _ABSENT)
         imu = _cdr.Imu(stamp_ns, self._frame, *orientation, gyr, _UNKNOWN, acc, _UNKNOWN)

@@ -21,6 +21,8 @@ _MODULUS = 2**32
 _MICROTESLA = 1e-6
 _SILENCE = 1.0  # s without a frame; Bluetooth leaves gaps of 0.4 s
 _LONGEST_READ = 0.1  # s, so that closing is prompt
+_FASTEST_SINGLE_FRAMES = 250  # Hz; waking up costs more than a frame, so faster ones are taken in groups
+_GATHERING = 0.0075  # s, three frames at 400 Hz
 _FIRST_FRAMES = 4  # at least this many show the counter's step before anything is passed on
 _STEP_TOLERANCE = 0.25  # of the step that the rate implies
 _WRONG_FRAMES = 3  # in a row mean other settings; one may be left over from before
@@ -94,6 +96,8 @@ class LpmsSensor:
         parser, counts = FrameParser(), self.counts
         heard_ns, wrong, counter = time.monotonic_ns(), 0, None
         while wrong < _WRONG_FRAMES:
+            if setup.rate > _FASTEST_SINGLE_FRAMES:
+                time.sleep(_GATHERING)
             data = port.read(_LONGEST_READ)
             arrival_ns = time.monotonic_ns()
             frames = parser.feed(data)
