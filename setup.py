@@ -8,6 +8,7 @@ NAME = "imu_kinematics"
 NODES = ("orientation", "arm", "whisker", "whisker_array", "whisker_serial", "lpms", "pose", "player", "rig")
 MESSAGES = ("sensor-msgs", "geometry-msgs", "diagnostic-msgs", "visualization-msgs", "std-srvs")
 # Elsewhere pip would try to compile LLVM. The kernels are correct without numba.
+# Version 0.58.0 installs beside Humble's NumPy, and then refuses to be imported.
 NUMBA_HAS_A_WHEEL = (
     "platform_python_implementation == 'CPython' and python_version < '3.16' and ("
     "sys_platform == 'linux' and (platform_machine == 'x86_64' or platform_machine == 'aarch64')"
@@ -41,8 +42,9 @@ setup(
         "click>=8.0",
         "filterpy>=1.4.5",
         "matplotlib>=3.5",
-        f"numba; {NUMBA_HAS_A_WHEEL}",
+        f"numba!=0.58.0; {NUMBA_HAS_A_WHEEL}",
         "numpy>=1.21",
+        "pandas>=1.3",
         "pyserial>=3.5",
         "pyyaml>=5.4",
         "rosbags>=0.11.7",
@@ -50,10 +52,10 @@ setup(
         "tqdm>=4.57",
     ],
     extras_require={
-        "fast": ["numba"],
+        "fast": ["numba!=0.58.0"],
         "ros": ["ros-rclpy[fastrtps]==7.1.6", *(f"ros-jazzy-{package}" for package in MESSAGES)],
         "test": ["pytest", "hypothesis"],
-        "dev": ["mypy", "ruff", "types-PyYAML", "pandas", "vqf", "imufusion", "ahrs"],
+        "dev": ["mypy", "ruff", "types-PyYAML", "vqf", "imufusion", "ahrs"],
     },
     entry_points={
         "console_scripts": [

@@ -49,7 +49,8 @@ class BaseNode(Node):
         self.outputs: list[Output] = []
         self._declarations = PARAMETERS[executable]
         self.given = {name: parameter.value for name, parameter in self._parameter_overrides.items()}
-        if isinstance(self.given.get("port"), int | float):  # ROS reads the serial string 0189 as a number
+        if "port" in self._declarations and isinstance(self.given.get("port"), int | float):
+            # ROS reads the serial string 0189 as a number.
             typed = [word.partition(":=")[2] for word in sys.argv if word.startswith("port:=")]
             if not typed:
                 raise InputError("parameter port was read as a number: put the serial string in quotes")

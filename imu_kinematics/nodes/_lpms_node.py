@@ -48,7 +48,7 @@ class LpmsNode(DriverNode):
         # The field goes first, so that the filter has it for this very sample.
         if mag and (mag != self._field or abs(stamp_ns - self._field_ns) > _REPEAT_FIELD_AFTER_NS):
             self._field, self._field_ns = mag, stamp_ns
-            self._field_output.publish(_cdr.write_point(stamp_ns, self._frame, mag) + bytes(9 * 8))
+            self._field_output.publish(_cdr.write_field(stamp_ns, self._frame, mag))
         orientation = (quat, _UNKNOWN) if quat else (_NO_ORIENTATION, _ABSENT)
         imu = _cdr.Imu(stamp_ns, self._frame, *orientation, gyr, _UNKNOWN, acc, _UNKNOWN)
         self._imu_output.publish(_cdr.write_imu(imu))

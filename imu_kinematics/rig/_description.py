@@ -14,6 +14,7 @@ import yaml
 
 from .._errors import InputError
 from .._fields import Fields
+from ..recordings._text import detect_encoding
 from ..recordings._yaml import read_yaml
 from ._parameters import PARAMETERS
 from ._parameters._whisker import field_topic
@@ -234,6 +235,11 @@ def _flatten(value: Any, path: str) -> dict[str, Any]:
     }
 
 
+def _as_text(path: Path) -> Any:
+    content = path.read_bytes()
+    return yaml.load(content.decode(detect_encoding(path, content), "replace"), yaml.BaseLoader)
+
+
 def _keep_serials_as_written(document: dict[str, Any], path: Path) -> None:
     """To YAML, a serial string such as 0189 or 00123E45 is a number."""
     for key, name in (("imus", "device"), ("whisker_ports", "port")):
@@ -241,7 +247,7 @@ def _keep_serials_as_written(document: dict[str, Any], path: Path) -> None:
         for sensor, section in sections.items() if isinstance(sections, dict) else ():
             if isinstance(section, dict) and isinstance(section.get(name), int | float):
                 with suppress(yaml.YAMLError, LookupError):  # it is then refused as not being text
-                    section[name] = yaml.load(path.read_bytes(), yaml.BaseLoader)[key][sensor][name]
+                    section[name] = _as_text(path)[key][sensor][name]
 
 
 class _QuotingDumper(yaml.SafeDumper):

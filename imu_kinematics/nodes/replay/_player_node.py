@@ -105,7 +105,7 @@ class PlayerNode(Publisher):
     def _play(self) -> Iterator[None]:
         due = time.monotonic()
         previous_ns = None
-        for count, (stamp_ns, index, data) in enumerate(self.messages(self.recording.blocks())):
+        for count, (stamp_ns, index, data) in enumerate(self.messages(self.recording.blocks(paired=True))):
             step = 0.0 if previous_ns is None else (stamp_ns - previous_ns) / 1e9
             previous_ns = stamp_ns
             due += min(max(step, 0.0), _LONGEST_PAUSE) / self.settings["rate"]
