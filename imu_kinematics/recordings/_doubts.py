@@ -26,6 +26,7 @@ _LOOSE_TURN = 4.0  # real recordings in the right units gave 0.74 to 2.6
 _CLOSE_CORRELATION = 0.9
 _CLOSE_TURN = 1.25  # at that correlation, they gave 0.95 to 1.12
 _MOVING_RATE = 0.5  # rad/s, as read
+_SHORTEST_STEP = 3e-5  # s: no IMU is read faster than at 32 kHz
 _NOISY_RATE = 0.02  # rad/s: above any MEMS gyroscope's noise at rest, and below most of theirs in deg/s
 _QUIET_ACC = 0.08  # m/s²: an accelerometer's noise when nothing shakes it
 _REST_ROWS = 50
@@ -90,7 +91,7 @@ def _moves(signals: Mapping[str, Array]) -> bool:
 
 
 def _doubt_rows(sensor: _Sensor) -> str | None:
-    """Several sensors that take turns in the rows, or else a coarse clock."""
+    """Several sensors that take turns in the rows, a coarse clock, or one that is far too fast."""
     if "acc" in sensor.signals and (count := _sensors_taking_turns(sensor.signals["acc"])):
         return (
             f"acc jumps to and fro every {count} rows, as if that many sensors took turns: "
@@ -107,6 +108,10 @@ def _doubt_rows(sensor: _Sensor) -> str | None:
             rate = f"{(ticks[-1] - ticks[0]) / span:.3g}" if span > 0 else "HZ"
             advice = f"many stamps repeat; if the rows were sampled evenly, --rate {rate} gives better times"
             return source.options.addressed(advice)
+        if len(t) > _FEW and 0 < (step := np.abs(np.diff(t)).mean()) < _SHORTEST_STEP:
+            option = sensor.options.time_option(sensor.name, signal, 1e3 if step > 1e-6 else 1e6)
+            advice = f" ({option})" if option else ""
+            return f"readings come at {1 / step:.3g} Hz: is the time in another unit{advice}?"
     return None
 
 

@@ -11,7 +11,7 @@ _SIGNALS = {
     "mag": "mag|magn|magneto|magnetometer|magnetic( ?field)?|compass",
     "quat": "quat|quaternions?|orientation",
 }
-_WITHOUT_GRAVITY = "linear|lin|gravity|earth|user|free"
+_DERIVED = f"(linear|lin|earth|user|free) ?{_SIGNALS['acc']}|gravity|^(linear|earth)$"
 _SECOND_BEST = "uncalibrated|raw|high ?g|(rotation ?)?matrix"
 _ANY_SENSOR = "imu|inertial|sensors?|data"
 
@@ -22,15 +22,15 @@ def _words(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"(?:(?<![A-Za-z])|(?<=[a-z])(?=[A-Z])|(?<=G)(?=A))(?i:{pattern})(?![a-z])")
 
 
-_OF_SIGNAL = _words("|".join([*_SIGNALS.values(), _WITHOUT_GRAVITY, _SECOND_BEST, r"[\d.]+ ?hz"]))
+_OF_SIGNAL = _words("|".join([_DERIVED, *_SIGNALS.values(), _SECOND_BEST, r"[\d.]+ ?hz"]))
 _LAST_WORD = re.compile(rf"({_words(_ANY_SENSOR).pattern}[\W_]*)+$")
 
 
 def is_derived(path: Path) -> bool:
     """Gravity, or acceleration less gravity, which apps save beside the readings."""
-    stem = stem_of(path)
-    is_acc = bool(_words(_SIGNALS["acc"]).search(stem)) or not sensor_part(path)
-    return is_acc and bool(_words(_WITHOUT_GRAVITY).search(stem))
+    return bool(_words(_DERIVED).search(stem_of(path))) and not _words("with ?g(ravity)?").search(
+        stem_of(path)
+    )
 
 
 def is_second_best(path: Path) -> bool:
@@ -39,7 +39,7 @@ def is_second_best(path: Path) -> bool:
 
 def signal_named_by(path: Path) -> str | None:
     """None if the name does not say, and "" if it says that the file holds none of our signals."""
-    if is_derived(path) or _words("gravity").search(stem_of(path)):
+    if is_derived(path):
         return ""
     named = [signal for signal, words in _SIGNALS.items() if _words(words).search(stem_of(path))]
     return named[0] if len(named) == 1 else None

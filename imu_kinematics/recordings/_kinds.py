@@ -47,7 +47,7 @@ def kind_of(path: Path) -> str | None:
         text = start.decode(detect_encoding(path, start[:4096]), "replace").strip("\0 \t\r\n")
     except InputError:
         return "a file of another program" if start.strip(b"\0") else None
-    if not text:
+    if not (text := text.replace("\r", "\n")):
         return None
     if text.startswith("<"):
         return PAGE if re.match(r"<(!doctype )?html", text, re.IGNORECASE) else "an XML file"

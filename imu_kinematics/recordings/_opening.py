@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import TypeVar
 
 from .._errors import InputError
 from ._atomic import holds_bag
-from ._file_names import is_derived, is_second_best
+from ._file_names import is_derived, is_second_best, sensor_part, signal_named_by
 from ._naming import parts_by_name
 from ._source import NoSignals, Options, Source, listing, stem_of
 from ._text import BAG_MAGIC
@@ -31,6 +32,7 @@ def open_sources(
     found = {path: _tables_in(path) if path.is_dir() and not holds_bag(path) else [] for path in paths}
     files = [file for path in paths for file in found[path] or [path]]
     in_folders = {file for tables in found.values() for file in tables}
+    optional = in_folders | _exported_by_signal(files)
     rate_keys = {f"{name}:" if name else "": rate for name, rate in rates.items()}
     sources = []
     for file in files:
@@ -42,19 +44,14 @@ def open_sources(
             address=f"{_address(file, files)}:" * (len(files) > 1),
         )
         try:
-            if not (file in in_folders and is_derived(file)):
+            if not (file in optional and is_derived(file) and not own.columns):
                 sources.append(_open(file, own))
         except InputError as error:
             is_needless = isinstance(error, NoSignals) or is_second_best(file)
-            if not (file in in_folders and (is_needless or not is_table(file))):
+            if not (file in optional and (is_needless or not is_table(file))):
                 raise InputError(own.addressed(str(error))) from None
-    sources = _without_doubles(sources, in_folders)
-    passed = [
-        str(file.relative_to(path))
-        for path in paths
-        for file in found[path]
-        if all(s.path != file for s in sources)
-    ]
+    sources = _without_doubles([s for s in sources if not (s.is_result and s.path in in_folders)], optional)
+    passed = [file.name for file in files if file in optional and all(s.path != file for s in sources)]
     if not sources:
         raise InputError(
             f"no table in {listing([str(path) for path in paths], 3, 300)} has a known signal; "
@@ -74,15 +71,22 @@ def _tables_in(folder: Path) -> list[Path]:
     return []
 
 
-def _without_doubles(sources: list[Source], in_folders: set[Path]) -> list[Source]:
-    """Our own results, and a signal's uncalibrated twin, are not part of a folder's recording."""
-    sources = [source for source in sources if not (source.path in in_folders and source.is_result)]
+def _exported_by_signal(files: Sequence[Path]) -> set[Path]:
+    """All tables from a folder that has a file for each signal, since `*.csv` takes in a battery's too."""
+    tables = [file for file in files if file.is_file() and _TABLE_NAME.fullmatch(file.name)]
+    parts = Counter((file.parent, sensor_part(file)) for file in tables)
+    folders = {f.parent for f in tables if signal_named_by(f) and parts[f.parent, sensor_part(f)] > 1}
+    return {file for file in tables if file.parent in folders}
+
+
+def _without_doubles(sources: list[Source], optional: set[Path]) -> list[Source]:
+    """Without a signal's uncalibrated twin."""
     for group in parts_by_name(sources):
         best = {
             signal for source in group if not is_second_best(source.path) for signal in source.sensors[""]
         }
         for source in group:
-            if source.path in in_folders and is_second_best(source.path) and set(source.sensors[""]) <= best:
+            if source.path in optional and is_second_best(source.path) and set(source.sensors[""]) <= best:
                 sources.remove(source)
     return sources
 

@@ -19,6 +19,7 @@ from ._source import Options, Source, listing
 from .tables._names import sensor_name
 
 _SAME_START_NS = 10**9
+_DOUBTFUL_START_NS = 10**10  # sensors on one clock are started within seconds of each other
 
 
 class Recording:
@@ -47,12 +48,8 @@ class Recording:
         notes = [f"{s.path}: {note}" if several else note for s in self._sources for note in s.notes]
         apart_ns = max(self._starts_ns.values(), default=0) - min(self._starts_ns.values(), default=0)
         if len(self._starts_ns) == len(self._sources) and apart_ns > _SAME_START_NS:
-            notes.insert(
-                0,
-                Doubt(
-                    f"the files start up to {apart_ns / 1e9:.6g} s apart; they are taken to share one clock"
-                ),
-            )
+            text = f"the files start up to {apart_ns / 1e9:.6g} s apart; they are taken to share one clock"
+            notes.insert(0, Doubt(text) if apart_ns > _DOUBTFUL_START_NS else text)
         return self._notes + notes + self._doubts.notes
 
     @property

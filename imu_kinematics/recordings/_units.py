@@ -40,7 +40,7 @@ _SPELLINGS = (
     ("/?s[-−]2$|/s/s$|/ss$|ps2$|(?<=^m)s2$|(?<=^m)ss$", "/s2"),
     ("dps$|degs$", "deg/s"),
     ("^rads$", "rad/s"),
-    ("^(counts?|lsb|raw|-)$", "au"),
+    ("^(counts?|number|lsb|raw|-)$", "au"),
 )
 
 

@@ -121,18 +121,20 @@ def judge_rows(
         return
     missing = 1 - known / rows
     unknown = missing if every_row else _share_of_time_unknown(run)
+    is_shared = missing > unknown + _FEW_UNKNOWN  # with other sensors
     if not missing:
         content.find(Level.GOOD, f"Every row has {noun}.")
     else:
         text = f"{rows - known:,} of {rows:,} rows ({percent(missing)}) lack {noun}."
-        if missing > unknown + _FEW_UNKNOWN:
+        if is_shared:
             text += f" That is {percent(unknown)} of the time: the other rows hold no sample of this sensor."
         level = (
             Level.BAD if unknown > _MOST_UNKNOWN else Level.CHECK if unknown > _FEW_UNKNOWN else Level.GOOD
         )
         content.find(level, text, advice if level > Level.GOOD else "")
     _judge_time(content, run)
-    content.figures.append((f"Rows lacking {noun}", percent(missing)))
+    label, share = ("Time", unknown) if is_shared else ("Rows", missing)
+    content.figures.append((f"{label} lacking {noun}", percent(share)))
 
 
 def _judge_time(content: Content, run: Run) -> None:

@@ -94,6 +94,7 @@ def test_one_of_two_sensors_is_mended(mistake, form, motion, follow, as_text, fi
     [
         ("time (ms)", lambda rows: 100 * rows),
         ("time (s)", lambda rows: rows / 50),
+        ("time (ms)", lambda rows: rows / 100),
         ("t", lambda rows: rows // 10 / 10),
         ("Update Rate: 200 Hz\nother", lambda rows: 0 * rows),
     ],

@@ -36,6 +36,11 @@ TABLES = {
     "dates": "date,mx,note\n" + "".join(f'2024-03-04 12:00:00.{n:02d}+01,{n},"a"\n' for n in range(9)),
     "lpms": "SensorId,TimeStamp (s),FrameNumber,MagX (uT)\n"
     + "".join(f"{n % 2},{n / 8},{n},4\n" for n in range(9)),
+    "counter": "// Update Rate: 50Hz\nPacketCounter\t"
+    + "\t".join(f"Mat[{r}][{c}]" for r in "123" for c in "123")
+    + "".join(f"\n{(65533 + n) % 65536}\t1\t0\t0\t0\t1\t0\t0\t0\t1" for n in range(9)),
+    "cells": "DataType=Quaternion\ntime\ta\tb\n" + "".join(f"0.{n}\t1,0,0,0\t0,1,0,0\n" for n in range(9)),
+    "echo": "".join(f"1700000000,{n}0000000,imu,1e-5,0,4e-5{',0' * 9}\n" for n in range(9)),
     "arm": "IMU_TIMESTAMP(0)_0," + ",".join(f"IMU_QUATERNION(1)_{n}" for n in range(4)) + "\n0.1,1,0,0,0" * 4,
 }
 

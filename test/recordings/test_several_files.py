@@ -42,7 +42,7 @@ def phone(part, file):
 
 
 def test_files_or_their_folder_form_one_sensor_at_the_gyroscopes_rate(phone, motion, tmp_path, small_blocks):
-    for paths in (phone("run"), tmp_path / "run"):
+    for paths in (phone("run"), sorted(tmp_path.glob("run/*.csv")), tmp_path / "run"):
         recording = open_recording(paths)
         assert recording.sensors == {"": ("gyr", "acc", "mag")}
         assert len(recording.read()) == 200 + 100 + 50
@@ -77,14 +77,14 @@ def test_two_devices_stay_apart_by_folder_or_by_name(phone, part, tmp_path):
     assert list(open_recording(tmp_path).sensors) == ["upper_arm", "forearm"]
     paths = [
         part(f"{name}_{word}_{rate}Hz.csv", bare(unit), signal, GYR)
-        for name in ("left", "right")
+        for name in ("left", "user1")
         for word, rate, unit, signal in (
             ("Gyroscope", 50.0, "rad/s", "gyr"),
             ("Accelerometer", 25, "m/s2", "acc"),
         )
     ]
     recording = open_recording(paths, rename={"left": "torso"})
-    assert recording.sensors == {"right": ("gyr", "acc"), "torso": ("gyr", "acc")}
+    assert recording.sensors == {"user1": ("gyr", "acc"), "torso": ("gyr", "acc")}
 
 
 def test_units_name_the_signal_and_another_files_readings_the_gyroscopes_unit(part):

@@ -147,7 +147,9 @@ def _packet_counter(layout: Layout, reader: CellReader, head: Cells) -> Column |
         if _COUNTER.fullmatch(squeeze(name)):
             try:
                 counts = reader.numbers(head, index)
-            except InputError:
+            except InputError as error:
+                if "--decimal" in str(error):  # passing it over would hide its gaps
+                    raise
                 continue
             if (np.abs(counts) < 2**50).all() and 2 * (np.diff(counts) == 1).sum() >= len(counts):
                 return Column(index, name, Meaning("", "t"))

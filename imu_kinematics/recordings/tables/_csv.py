@@ -23,6 +23,7 @@ _SPACES = " "
 _DELIMITERS = (",", ";", "\t", "|", _SPACES)
 _COMMENT = re.compile(r"\s*(//|%|#(?![A-Z/0]+[!?]|N/A))")  # but #DIV/0! is a spreadsheet's cell
 _MAX_LINES_IN_CELL = 50
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _NUMBER = re.compile(r"\s*[-+]?[.,]?\d[-+\d.,:eETZ/ ]*$")
 
 
@@ -79,7 +80,7 @@ class CsvFile:
             yield raw, io.BufferedReader(_Unzipped(raw, self.path, self._note), 2**16) if is_zipped else raw
 
     def begins_with_number(self) -> bool:
-        return _NUMBER.match("".join(_split(self.first_row, self.delimiter)[:1])) is not None
+        return _NUMBER.match("".join(self.first_row[:1])) is not None
 
     def split_cells(self, inner_delimiter: str, header: list[str]) -> None:
         """For cells that hold several numbers each, which `header` names."""
@@ -134,7 +135,8 @@ class CsvFile:
         self.units = [cell.strip().strip("()[]-") for cell in below] if is_words else []
         self._skip += is_words
         rows = [line for line in lines[self._skip :] if line.strip()]
-        self.first_row = next((line for line in rows if not _COMMENT.match(line)), "")
+        first = next((line for line in rows if not _COMMENT.match(line)), "")
+        self.first_row = [cell.strip() for cell in _split(first, self.delimiter)]
 
     def _take_unknown_header(self, lines: list[str], first_data: int) -> None:
         """Go by shape alone, for columns that are given by number and for messages that list the names."""
@@ -144,7 +146,7 @@ class CsvFile:
         if width > MAX_COLUMNS:
             raise InputError(f"{self.path} has more than the {MAX_COLUMNS} columns allowed")
         above = [_header_cells(line, self.delimiter) for line in lines[:first_data]]
-        fitting = [cells for cells in above if len(cells) == width]
+        fitting = [cells for cells in above if len(cells) == width and any(cells)]
         self.header = fitting[-1] if fitting else [str(number + 1) for number in range(width)]
         self._skip = first_data
 
@@ -157,7 +159,7 @@ class CsvFile:
                 first += len(skipped)
                 text *= first > self._skip
             if self._inner_delimiter:
-                text = text.replace(self._inner_delimiter, self.delimiter)
+                text = text.replace('"', "").replace(self._inner_delimiter, self.delimiter)
             if text and not text.endswith("\n"):
                 text = self._with_last_line_settled(text, first)
             if not text:
@@ -208,9 +210,8 @@ class CsvFile:
         numbered = enumerate(lines, first)
         for number, line in numbered:
             if mark := _COMMENT.match(line):
-                is_row = len(_split(line, self.delimiter)) in (width, self._width, width + 1) and _is_data(
-                    line[mark.end() :]
-                )
+                row = _split(line, self.delimiter)
+                is_row = width <= len(row) <= self._width + 1 and any(map(_NUMBER.match, row[1:]))
                 if not (is_row and self.begins_with_words and line[mark.end() :][:1].strip()):
                     commented += [number] * is_row
                     continue
@@ -267,7 +268,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _header_cells(line: str, delimiter: str) -> list[str]:
-    line = line.lstrip("\ufeff").removeprefix("//").lstrip("#")
+    line = line.lstrip("\ufeff").removeprefix("//").lstrip("#").translate(_WIDE_BRACKETS)
     if delimiter == _SPACES:
         line = re.sub(r" +(?=[(\[])", "", line)  # a unit belongs to the name before it
     return [cell.strip() for cell in _split(line, delimiter)]

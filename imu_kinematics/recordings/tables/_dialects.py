@@ -9,6 +9,7 @@ import numpy as np
 from ..._arrays import Array
 from ._csv import CsvFile
 from ._names import squeeze
+from ._shapes import OPENSIM_QUATERNIONS
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ _XSENS_MT = Dialect(
 )
 _SENSOR_LOGGER = Dialect(
     "Sensor Logger export",
-    header="^ time secondselapsed (z y x|x y z|yaw .*qw) ",
+    header="^ time secondselapsed (z y x |x y z |(?=.*yaw ).*qw )",
     units={"t": "ns", "gyr": "rad/s", "mag": "uT"},
     time="time",
 )
@@ -60,7 +61,7 @@ DIALECTS = (
         holds_readings=True,
     ),
     replace(_LPMS, name="LpmsControl log", header="^(?=.* sensorid ).* framenumber "),
-    replace(_XSENS_MT, above="^//"),
+    replace(_XSENS_MT, above='^"?//'),
     Dialect(
         "Xsens DOT export",
         header=" sampletimefine ",
@@ -71,8 +72,8 @@ DIALECTS = (
     Dialect("NGIMU export", header="^ times w x y z $", file_name="quaternion", inverts_quat=True),
     replace(_SENSOR_LOGGER, file_name=r"accelerometer\.", lacks_gravity=True),
     _SENSOR_LOGGER,
-    Dialect("MetaWear export", header="^ epoch?ms .* elapseds ", time="epoch?ms"),
-    Dialect("OpenSim orientations", above=r"^DataType\s*=\s*Quaternion", units={"t": "s"}),
+    Dialect("MetaWear export", header="^(?=.* epoch?ms ).* elapseds ", time="epoch?ms"),
+    Dialect("OpenSim orientations", above=OPENSIM_QUATERNIONS, units={"t": "s"}),
     Dialect(
         "ROS messages as CSV",
         header="^ headerstampsec headerstampnanosec headerframeid ",

@@ -23,7 +23,7 @@ MAPPED, OWN, COMMON, DOUBTFUL = range(-1, 3)  # how sure a name is; the surest w
 _SEGMENTS = {"upperarm": "upper_arm", "forearm": "forearm", "torso": "torso", "whisker": "whisker"}
 _OWN_STEMS = {signal.replace("_", ""): signal for signal in _OWN_AXES}
 _COMMON_STEMS = {
-    "gyr": "g w omega gyro gyroscope angularvelocity angvel angularrate rotationrate wrss",
+    "gyr": "g w omega gyro gyroscope angularvelocity angvel angularrate rotationrate wrss as",
     "acc": "a accel acceleration accelerometer arss",
     "mag": "m b magn magnet magneto magnetometer magnetic magneticfield magfield compass",
     "quat": "q quaternion orientation",
@@ -187,7 +187,7 @@ def _bare_meaning(sensor: str, name: str, unit: str | None) -> Meaning | None:
         # a.g_x is sensor a, and g.x no sensor g: a dot may only come before the axis.
         return meaning if "." not in name[:-2] else None
     if unit is None:
-        for gap in re.finditer(r"[ _/]+(in )?", name):
+        for gap in re.finditer(r"[ _/]+(in )?", name, re.IGNORECASE):
             meaning = _look_up(sensor, squeeze(name[: gap.start()]), name[gap.end() :])
             if (
                 meaning

@@ -1,6 +1,7 @@
 """Tables in which a column says whose row it is."""
 
 from collections.abc import Callable, Iterable
+from unicodedata import normalize
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from .._evidence import magnitudes
 from .._source import listing
 from ._cells import CellReader
 from ._layout import Column, Layout
-from ._names import DOUBTFUL, Meaning, sensor_name
+from ._names import DOUBTFUL, Meaning, name_and_unit, sensor_name
 from ._plain import Cells
 
 MAX_SENSORS = 64
@@ -28,8 +29,8 @@ def owner_column(
         if column.meaning.rank != DOUBTFUL or len(set(names)) <= min(max(len(names) / 2, 1), MAX_SENSORS):
             return column
     used = {column.index for column in (*layout.columns(), *layout.times)}
-    for index in range(len(layout.file.header)):
-        if index in used:
+    for index, name in enumerate(layout.file.header):
+        if index in used or name_and_unit(name)[1]:
             continue
         labels = np.array(head.column(index)[:_ROWS_LOOKED_AT], object)
         turns = labels[1:] != labels[:-1]
@@ -37,7 +38,6 @@ def owner_column(
         if takes_turns and any(
             _sorts_out(labels, turns, values) for values in _vectors(layout, reader, head)
         ):
-            name = layout.file.header[index]
             note(f"took {listing([name])} to say which sensor a row is from, as the readings jump with it")
             return Column(index, name, Meaning("", "sensor"))
     return None
@@ -58,7 +58,7 @@ def _sorts_out(labels: Array, turns: Array, values: Array) -> bool:
 
 def owners_of(cells: Cells, column: Column) -> Array:
     labels = cells.column(column.index)
-    names = {cell: sensor_name(cell).removesuffix(".0") for cell in set(labels)}
+    names = {cell: sensor_name(normalize("NFC", cell)).removesuffix(".0") for cell in set(labels)}
     return np.array([names[cell] for cell in labels], object)
 
 

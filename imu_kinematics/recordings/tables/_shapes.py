@@ -19,14 +19,16 @@ _ROS_MESSAGES = (
     ],
     [*_ROS_HEADER, *_fields("magnetic_field", "xyz")],
 )
-_ROS_ROW = re.compile(r"\d{1,10},\d{1,9},([A-Za-z_/][\w/.-]*)?,-?\d")
+_ROS_STAMP = re.compile(r"\d{1,10} \d{1,9} (?![-+]?\.?\d)")  # then the frame's name, which is no number
+OPENSIM_QUATERNIONS = r'^"?DataType\s*=\s*Quaternion'
 
 
 def complete_header(file: CsvFile) -> None:
-    if any(re.fullmatch(r"DataType\s*=\s*Quaternion\s*", line) for line in file.preamble):
-        time, *sensors = file.header  # OpenSim: each cell is w,x,y,z
-        file.split_cells(",", [time, *(f"{sensor}.quat_{axis}" for sensor in sensors for axis in "wxyz")])
-    elif file.header[:1] == ["1"] and _ROS_ROW.match(file.first_row):  # ros2 topic echo --csv
-        file.header = next(
-            (list(names) for names in _ROS_MESSAGES if len(names) == len(file.header)), file.header
-        )
+    if any(re.match(OPENSIM_QUATERNIONS, line) for line in file.preamble) and file.delimiter != ",":
+        cells = [
+            [name] if name.lower() == "time" else [f"{name}.quat_{a}" for a in "wxyz"] for name in file.header
+        ]
+        file.split_cells(",", [name for names in cells for name in names])
+    elif file.header[:1] == ["1"] and _ROS_STAMP.match(" ".join(file.first_row[:3])):  # ros2 topic echo --csv
+        width = len(file.header) - (not file.first_row[-1])
+        file.header = next((list(names) for names in _ROS_MESSAGES if len(names) == width), file.header)

@@ -54,6 +54,8 @@ SAVED = {
     "minutes past the hour": lambda s: text("time," + RAW, MINUTES, *raw(s)),
     "ros2 topic echo": lambda s: ros_rows(s, s["quat"]),
     "ros2 topic echo, no orientation": lambda s: ros_rows(s, np.tile([1, 0, 0, 0], (400, 1))),
+    "ros2 topic echo, saved again": lambda s: ros_rows(s, 0 * s["quat"]).replace(",", ";").replace(".", ","),
+    "a quoted preamble": lambda s: text('"// MTi"\nSampleTimeFine,' + RAW, 100 * ROWS, *raw(s)),
     "matrix": lambda s: text(
         XSENS + ",".join(f"Mat[{row}][{column}]" for column in "123" for row in "123"),
         *(ROWS, [""] * 400, matrices(s).transpose(0, 2, 1)),
