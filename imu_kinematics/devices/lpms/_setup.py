@@ -162,7 +162,7 @@ def _set_up_legacy(dialogue: Dialogue, mask: int, rate: int) -> tuple[int, int, 
     dialogue.write_integer(_LEGACY_SET_MASK, others | mask)  # the whole word, as OpenZen writes it
     dialogue.write_integer(_LEGACY_SET_16_BIT, 0)
     dialogue.write_integer(_LEGACY_SET_RATE, rate)
-    if others & _LEGACY_AUTOCALIBRATION:  # it takes slow turns for bias
+    if others & _LEGACY_AUTOCALIBRATION:  # two estimators of one bias would chase each other
         dialogue.write_integer(_LEGACY_SET_AUTOCALIBRATION, 0)
     word = configuration()
     if word & _LEGACY_16_BIT:
