@@ -16,7 +16,7 @@ from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_typestore
 
 from imu_kinematics import InputError
-from imu_kinematics.messages._topics import FIELD, IMU, POSE, VECTOR
+from imu_kinematics.messages._topics import FIELD, IMU, JOINT_STATE, POSE, VECTOR
 from imu_kinematics.recordings import open_recording
 from imu_kinematics.recordings.bags._bag_writer import BagWriter
 from imu_kinematics.recordings.tables._table_writer import write_samples
@@ -354,3 +354,17 @@ def test_a_large_chunk_is_read_in_pieces(tmp_path, monkeypatch):
     recording = open_recording(write_bag(tmp_path / "bag", entries, "MCAP", "STORAGE"))
     assert_is_stream(recording.read(), 60)
     assert recording.notes == []
+
+
+@pytest.mark.parametrize("compression", ["BZ2", "LZ4"])
+def test_a_compressed_ros1_bag_with_a_robots_own_joints(compression, tmp_path):
+    writer = rosbag1.Writer(tmp_path / "robot.bag")
+    writer.set_compression(rosbag1.Writer.CompressionFormat[compression])
+    header = message(FIELD, START, frame="robot", store=ROS1).header
+    state = ROS1.types[JOINT_STATE](header, ["base", "j2"], np.array([0.5, -1.0]), np.zeros(0), np.zeros(0))
+    with writer:
+        connection = writer.add_connection("/exoskeleton/joint_states", JOINT_STATE, typestore=ROS1)
+        writer.write(connection, START, ROS1.serialize_ros1(state, JOINT_STATE))
+    samples = open_recording(tmp_path / "robot.bag").read()
+    joints = {name: values.tolist() for name, values in samples.sensors["encoder"].items()}
+    assert (samples.stamps_ns.tolist(), joints) == ([START], {"base_joint": [[0.5]], "j2": [[-1.0]]})
