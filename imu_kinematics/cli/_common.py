@@ -147,6 +147,11 @@ class _NoEstimate(Exception):
     """Leaves the output as it was."""
 
 
+def _has_estimate(overview: Overview, column: str | None) -> bool:
+    floats = [name for name, values in overview.columns.items() if values.dtype.kind == "f"]
+    return any(overview.known.get(name) for name in ([column] if column else floats))
+
+
 def track(
     recording: Recording,
     output: Path,
@@ -156,12 +161,13 @@ def track(
     other_inputs: Iterable[PathLike | None] = (),
     report: Path | None = None,
     page: Callable[[Overview], str] | None = None,
-    estimate: str | None = None,
+    estimate: str | Callable[[Overview], bool] | None = None,
 ) -> Overview:
     """Write `t` and the columns that `step` returns for each block, and the report, if one is wanted.
 
     If no row has the column `estimate`, by default any column of floats, there is no table, and the
-    command fails once it has printed its notes and written the report.
+    command fails once it has printed its notes and written the report. `estimate` may also be a function
+    that says whether the run has a result.
     """
     inputs = [*recording.paths, *filter(None, other_inputs)]
     check_outputs(output, report, inputs)
@@ -171,8 +177,7 @@ def track(
             columns = {name: np.asarray(values) for name, values in step(block).items()}
             table.write(block.stamps_ns, columns)
             overview.add(block, columns)
-        floats = [name for name, values in overview.columns.items() if values.dtype.kind == "f"]
-        if not any(overview.known.get(name) for name in ([estimate] if estimate else floats)):
+        if not (estimate(overview) if callable(estimate) else _has_estimate(overview, estimate)):
             fail_last(
                 f"no row has an estimate, so {output} was not written; the notes or `info` may show why"
             )

@@ -44,6 +44,14 @@ def _joints(data: bytes) -> Cells:
     return {**_cdr.read_joint_angles(data), "valid": 1.0}
 
 
+def _joint_sigmas(data: bytes) -> Cells:
+    return {f"{joint}_sigma": sigma for joint, sigma in _cdr.read_joint_angles(data).items()}
+
+
+def _wrist_sigma(data: bytes) -> Cells:
+    return {"wrist_sigma": math.sqrt(sum(_cdr.read_uncertain_pose(data)[4][0:15:7]))}
+
+
 def _position(name: str, shoulder: Sequence[float], data: bytes) -> Cells:
     _, _, position, quat = _cdr.read_pose(data)
     return _axes(name, np.subtract(position, shoulder).tolist()) | (
@@ -60,6 +68,7 @@ _NO_QUAT = (math.nan,) * 4
 _BLANK_ORIENTATION = {**_axes("quat", _NO_QUAT), "tilt_sigma": math.nan, "heading_sigma": math.nan}
 _BLANK_ARM = {
     **dict.fromkeys(JOINTS, math.nan),
+    **{f"{name}_sigma": math.nan for name in (*JOINTS, "wrist")},
     **_axes("elbow"),
     **_axes("wrist"),
     **_axes("wrist_quat", _NO_QUAT),
@@ -118,7 +127,11 @@ class Digest:
         for spec in rig.of("arm_node"):
             shoulder = spec.parameters.get("shoulder_position", (0.0, 0.0, 0.0))
             if driver := played.get(player.topic("forearm/imu/data_raw")):
-                readers = {spec.topic("arm/joint_states"): _joints}
+                readers = {
+                    spec.topic("arm/joint_states"): _joints,
+                    spec.topic("arm/joint_sigmas"): _joint_sigmas,
+                    spec.topic("arm/wrist_covariance"): _wrist_sigma,
+                }
                 readers |= {
                     spec.topic(f"arm/{end}_pose"): partial(_position, end, shoulder)
                     for end in ("elbow", "wrist")

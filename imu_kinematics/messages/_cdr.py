@@ -234,9 +234,14 @@ def write_uncertain_pose(
 
 def write_transforms(stamp_ns: int, parent: str, children: Sequence[tuple[str, Floats, Floats]]) -> bytes:
     """A TFMessage that places each (frame, position, quaternion) in `parent`."""
+    return write_links(stamp_ns, [(parent, *child) for child in children])
+
+
+def write_links(stamp_ns: int, links: Sequence[tuple[str, str, Floats, Floats]]) -> bytes:
+    """A TFMessage of (parent, child, position, quaternion)."""
     stamp = _stamp(stamp_ns)
-    data = _LITTLE_ENDIAN + _COUNT.pack(len(children))
-    for child, position, quat in children:
+    data = _LITTLE_ENDIAN + _COUNT.pack(len(links))
+    for parent, child, position, quat in links:
         data += stamp + _strings_before_doubles((len(data) + 4) % 8, parent, child)
         data += _PACK_POSE(*position, quat[1], quat[2], quat[3], quat[0])
     return data

@@ -110,3 +110,12 @@ def test_reading_joint_states(frame):
     for damaged in (data[:40], serialize_message(JointState(name=names, position=[1.0]))):
         with pytest.raises(struct.error):
             _cdr.read_joint_state(damaged)
+
+
+@pytest.mark.parametrize("frame", FRAMES)
+def test_links_with_parents_of_their_own(frame):
+    tf2_msgs = pytest.importorskip("tf2_msgs.msg", reason="TF's message is not installed")
+    links = [("trunk", frame, numbers(3), numbers(4)), (frame, "wrist", numbers(3, 1), numbers(4, 1))]
+    back = deserialize_message(_cdr.write_links(STAMP, links), tf2_msgs.TFMessage).transforms
+    places = [(tuple(xyz(t.transform.translation)), tuple(wxyz(t.transform.rotation))) for t in back]
+    assert [(t.header.frame_id, t.child_frame_id, *place) for t, place in zip(back, places)] == links

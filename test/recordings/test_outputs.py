@@ -97,6 +97,17 @@ def test_track_writes_a_row_per_row_and_the_report(file, tmp_path):
         track(recording, output, step, label="", other_inputs=[report], report=report)
 
 
+def test_a_verb_can_say_itself_whether_a_run_has_a_result(file, tmp_path):
+    def run(estimate):
+        blank = {"angle": np.full(3, np.nan)}
+        track(open_recording(file(TABLE)), tmp_path / "out.csv", lambda _: blank, label="", estimate=estimate)
+
+    with pytest.raises(InputError, match="no row has an estimate"):
+        run("angle")
+    run(lambda overview: overview.rows == 3)
+    assert (tmp_path / "out.csv").read_text() == "t,angle\n0.0,\n0.5,\n1.0,\n"
+
+
 def test_names_from_files_stay_text_in_a_spreadsheet(cli, file, tmp_path):
     cli("convert", file('t,"=1+2,x.mag_x"\n0,1\n'), "-o", tmp_path / "out.csv")
     assert (tmp_path / "out.csv").read_text().startswith('t,"\'=1+2,x.mag_x",')
