@@ -53,7 +53,6 @@ class _Background:
                 stderr=subprocess.DEVNULL,  # whoever reads ours must not be kept waiting
                 env=environment,
                 cwd=Path(__file__).anchor,
-                start_new_session=True,  # out of Ctrl-Z's reach: others may be waiting for their turn
             )
         except OSError:
             return None

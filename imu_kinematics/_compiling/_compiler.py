@@ -10,6 +10,8 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import BinaryIO
 
+_BEHIND_A_NODE = 5  # niceness: on a shared core a live node gets up to three quarters
+
 
 def _take_orders(orders: "SimpleQueue[bytes]") -> None:
     with suppress(EOFError, pickle.UnpicklingError):
@@ -36,7 +38,14 @@ def _compile(order: bytes) -> None:
     FirstCall.dispatchers[name].compile(types)
 
 
+def _stand_aside() -> None:
+    with suppress(AttributeError, OSError):  # Windows has neither
+        os.setpgid(0, 0)  # out of Ctrl-Z's reach, as others may be waiting for their turn
+        os.nice(0 if "--outlive" in sys.argv else _BEHIND_A_NODE)
+
+
 def main() -> None:
+    _stand_aside()
     orders: SimpleQueue[bytes] = SimpleQueue()
     threading.Thread(target=_take_orders, args=(orders,), daemon=True).start()
     answers = os.dup(1)
