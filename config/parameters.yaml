@@ -55,12 +55,30 @@
     upper_arm_length: 0.3
     # Elbow to wrist, in metres. Range: 0.01 to 2.
     forearm_length: 0.26
-    # Where the shoulder is in fixed_frame, in metres. Range: -1000 to 1000.
+    # Where the shoulder is in fixed_frame, in metres; with torso_to_shoulder, the trunk. Range: -1000 to 1000.
     shoulder_position: [0.0, 0.0, 0.0]
+    # The shoulder from the trunk's origin, in metres: forward, left, up. Range: -2 to 2.
+    torso_to_shoulder: [0.0, 0.0, 0.0]
+    # Put before the joints' names, such as left_.
+    joint_prefix: ""
     # Whether the sensors' orientations come with a magnetometer's heading.
     use_mag: true
     # Measure the shoulder against the torso sensor, if the calibration has one.
     use_torso: true
+    # Take the trunk from torso/pose, and publish in that pose's frame.
+    use_torso_pose: false
+    # Take the trunk from this TF frame of the robot, in fixed_frame.
+    torso_frame: ""
+    # Else the name of the trunk's frame; empty for NAMESPACE_arm_trunk.
+    trunk_frame: ""
+    # NAME=ANGLE for each of the robot's joints; empty if they are named as the angles are.
+    # encoder_joints: []
+    # Publish nothing after a start or reset until ~/check has passed.
+    require_check: false
+    # Withhold angles with a larger σ, in radians; unset for 25°, any bearing apart. Range: 0.001 to 1000.
+    # max_sigma: 0.0
+    # Seconds by which to carry the output forward. Range: 0 to 0.1.
+    predict: 0.0
     # Seconds between online refinements of the axes; 0 for none. Range: 0 to 3600.
     refine_period: 0.0
     # Seconds of a sensor's silence after which the output stops. Range: 0.001 to 0.5.

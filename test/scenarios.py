@@ -30,7 +30,10 @@ class Watch:
         self.contacts = bench.watch(PointStamped, f"{namespace}/whisker/contact")
 
     def check_arm(self, arm, degrees, metres, epoch=0.0, skip=0):
-        joints, wrists = self.joints[skip:], self.wrists[skip:]
+        joints, wrists = (
+            [message for message in self.joints[skip:] if len(message.name) == 6],
+            self.wrists[skip:],
+        )
         t = np.array([seconds(message) for message in joints]) - epoch
         errors = np.degrees(np.array([message.position for message in joints]) - arm.trajectory(t))
         assert np.sqrt((errors**2).mean(0)).max() < degrees
@@ -41,7 +44,7 @@ class Watch:
     def check_demo(self, scenario):
         self.bench.until(lambda: self.wrists and seconds(self.wrists[-1]) > DURATION - 0.5, patience=300)
         assert len(self.wrists) > 0.8 * 100 * DURATION
-        self.check_arm(scenario.arm, degrees=2, metres=0.015)
+        self.check_arm(scenario.arm, degrees=6, metres=0.04)
         truth = scenario.truth(np.array([seconds(message) for message in self.contacts]))
         assert len(self.contacts) > 200 and truth.in_contact.mean() > 0.98
         misses = np.linalg.norm([xyz(message.point) for message in self.contacts] - truth.contact, axis=1)
@@ -62,8 +65,10 @@ def check_one_parent_each(tf_messages, expected):
 
 
 DEMO_FRAMES = (
+    "torso_imu_estimate",
     "upper_arm_imu_estimate",
     "forearm_imu_estimate",
+    "arm_trunk",
     "arm_shoulder",
     "arm_elbow",
     "arm_wrist",

@@ -5,7 +5,8 @@ from ._kinematics import JOINTS, ArmPose, forward_kinematics, inverse_kinematics
 from ._sensors import ArmSensors
 from .calibration._calibrate import calibrate_arm
 from .calibration._guided import GuidedCalibration
-from .tracking._tracker import ArmEstimate, ArmTracker
+from .tracking._estimate import ArmEstimate
+from .tracking._tracker import ArmTracker
 
 __all__ = [
     "JOINTS",

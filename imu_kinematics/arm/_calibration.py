@@ -1,15 +1,30 @@
 """Where the sensors sit on an arm, and how well that is known."""
 
 import math
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from .._arrays import Array
 from .._fields import Fields
+from ._kinematics import JOINTS
 
+REVISION = 2  # of the model that a calibration was made for
+FLESH = 0.5  # the softness from which an arm is a person's
 _MAX_LEVER = 2.0  # m
+_INWARD_CARRYING = math.radians(-5.0)  # few elbows point further in
+_CLEAR_REACH = math.radians(20.0)  # a lesser difference between outward and inward reach says nothing
+
+
+class Encoder(NamedTuple):
+    """A joint's angle is `sign` times the reading plus `zero`, give or take `play`, `delay` seconds late."""
+
+    sign: float
+    zero: float
+    play: float
+    delay: float
 
 
 def frame_from_axes(z: Any, *, x: Any = None, y: Any = None) -> Array:
@@ -43,14 +58,31 @@ class ArmCalibration:
     axis_sigmas: tuple[float, float]  # of the joint's axis in the upper arm's and in the forearm's sensor
     ranges: tuple[float, float]  # of flexion and pronation in the calibration's motion
     pose_times: tuple[float, float] | None = None  # hanging, bent
-    north: tuple[float, float] | None = (
-        None  # mean and σ of the heading between the sensors, if they share one
-    )
+    north: tuple[float, float] | None = None  # mean and σ of the heading between the sensors
     facing: float = 0.0  # of the wearer in the bent pose, anticlockwise from the world's x axis
     levers: Array | None = None  # (2, 3) m, from each sensor to the joint's centre
     lever_noise: float = 0.0  # the share of the sensors' acceleration that the levers do not explain
     torso_up: Array | None = None
     torso_forward: Array | None = None
+    revision: int = 1
+    outward_reach: float = 0.0  # how much further the upper arm was raised outwards than across the body
+    robot_heading: float | None = None  # of the robot's x axis in the sensors' world, given a trunk pose
+    encoders: Mapping[str, Encoder] = field(default_factory=dict)  # by joint
+
+    @property
+    def doubts(self) -> list[str]:
+        """What a user should know before relying on it."""
+        doubts = []
+        inward = self.carrying < _INWARD_CARRYING and self.outward_reach < _CLEAR_REACH
+        if self.side and (inward or reaches_across(self)):
+            other = "left" if self.side == "right" else "right"
+            doubts.append(
+                f"it moves like a {other} arm, which would invert pronation: check --side or the parameter "
+                "side, and that the world's z and the acceleration at rest point up"
+            )
+        if on_flesh(self) and self.revision < REVISION:
+            doubts.append("the calibration is from an older model of the arm: calibrating again will help")
+        return doubts
 
     @property
     def upper_arm_frame(self) -> Array:
@@ -72,6 +104,10 @@ class ArmCalibration:
             "carrying_gain": self.carrying_gain,
             "facing": self.facing,
         }
+        if self.robot_heading is not None:
+            document["robot_heading"] = self.robot_heading
+        if self.encoders:
+            document["encoders"] = {joint: encoder._asdict() for joint, encoder in self.encoders.items()}
         if self.torso_up is not None:
             document["torso"] = {"up": self.torso_up, "forward": self.torso_forward}
         if self.north is not None:
@@ -81,7 +117,10 @@ class ArmCalibration:
             document["levers"] = {"upper_arm": upper_arm, "forearm": forearm, "noise": self.lever_noise}
         quality = {name: getattr(self, name) for name in _QUALITY}
         document["quality"] = {name: value for name, value in quality.items() if value is not None}
-        return _plain(document)
+        if self.revision == 1:  # written back as it was read
+            del document["quality"]["outward_reach"]
+            return _plain(document)
+        return {"revision": self.revision, **_plain(document)}
 
     @classmethod
     def from_dict(cls, mapping: object) -> "ArmCalibration":
@@ -104,11 +143,25 @@ class ArmCalibration:
             ranges=_pair(quality, "ranges"),
             pose_times=_pair(quality, "pose_times") if "pose_times" in quality else None,
             facing=document.number("facing", low=-2 * math.pi, high=2 * math.pi),
+            revision=int(document.number("revision", 1, low=1, high=REVISION)),
+            outward_reach=quality.number("outward_reach", 0.0, low=-2 * math.pi, high=2 * math.pi),
             **_optional_sections(document),
         )
 
 
+def on_flesh(calibration: ArmCalibration) -> bool:
+    return calibration.side is not None and calibration.softness >= FLESH
+
+
+def reaches_across(calibration: ArmCalibration) -> bool:
+    """A shoulder raises the arm far outwards, and hardly across the body."""
+    return calibration.outward_reach < -_CLEAR_REACH
+
+
 _KEYS = (
+    "revision",
+    "robot_heading",
+    "encoders",
     "joint",
     "side",
     "upper_arm",
@@ -121,7 +174,7 @@ _KEYS = (
     "levers",
     "quality",
 )
-_QUALITY = ("axis_sigmas", "spread", "softness", "ranges", "pose_times")
+_QUALITY = ("axis_sigmas", "spread", "softness", "ranges", "pose_times", "outward_reach")
 
 
 def _plain(value: Any) -> Any:
@@ -146,8 +199,22 @@ def _axes(document: Fields, name: str, first: str, second: str) -> tuple[Array, 
     return a, b
 
 
+def _encoder(section: Fields) -> Encoder:
+    if abs(sign := section.number("sign")) != 1.0:
+        raise section.error("sign", "must be 1 or -1")
+    play, delay = section.number("play", low=1e-3, high=1.0), section.number("delay", low=-0.5, high=0.5)
+    return Encoder(sign, section.number("zero"), play, delay)
+
+
 def _optional_sections(document: Fields) -> dict[str, Any]:
     values: dict[str, Any] = {}
+    if "robot_heading" in document:
+        values["robot_heading"] = document.number("robot_heading", low=-2 * math.pi, high=2 * math.pi)
+    if "encoders" in document:
+        joints = document.section("encoders", JOINTS)
+        values["encoders"] = {
+            joint: _encoder(joints.section(joint, Encoder._fields)) for joint in JOINTS if joint in joints
+        }
     if "torso" in document:
         values["torso_up"], values["torso_forward"] = _axes(document, "torso", "up", "forward")
     if "north" in document:

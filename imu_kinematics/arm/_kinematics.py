@@ -14,7 +14,7 @@ from .._arrays import Array, as_floats
 from .._errors import InputError
 from .._kernel import kernel
 from ..geometry._quaternions import quat_conjugate, quat_from_rotvec, quat_multiply, quat_rotate
-from ..geometry._scalar import Quaternion, Vector, conjugate, rotate, wrap
+from ..geometry._scalar import Quaternion, Vector, conjugate, from_rotvec, multiply, rotate, wrap
 
 JOINTS = (
     "shoulder_flexion",
@@ -104,6 +104,24 @@ def inverse_kinematics(
     q_upper_arm = quat_multiply(quat_from_rotvec(swing), quat_from_rotvec([0.0, 0.0, twist]))
     q_elbow = quat_multiply(quat_conjugate(q_upper_arm), quat)
     return np.array([*shoulder_angles(tuple(q_upper_arm), sign), *elbow_angles(tuple(q_elbow), sign)])
+
+
+@kernel
+def about_z(angle: float) -> Quaternion:
+    return (math.cos(0.5 * angle), 0.0, 0.0, math.sin(0.5 * angle))
+
+
+@kernel
+def shoulder_turn(angles: Vector, sign: float) -> Quaternion:
+    """q_torso_upper: the inverse of `shoulder_angles`."""
+    return multiply(from_rotvec((-sign * angles[1], -angles[0], 0.0)), about_z(sign * angles[2]))
+
+
+@kernel
+def elbow_turn(angles: Vector, sign: float) -> Quaternion:
+    """q_upper_forearm: the inverse of `elbow_angles`."""
+    bent = multiply(from_rotvec((0.0, -angles[0], 0.0)), from_rotvec((-sign * angles[2], 0.0, 0.0)))
+    return multiply(bent, about_z(sign * angles[1]))
 
 
 @kernel

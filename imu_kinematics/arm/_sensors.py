@@ -8,7 +8,9 @@ from .._arrays import Array
 from .._errors import InputError
 from ..orientation import OrientationFilter
 from ..sensors import ImuCalibration, Samples
-from ._ticks import SEGMENTS
+from ._packing import ENCODER, SEGMENTS
+
+_PASSED_ON = ("quat", "gyr", "acc", "pos")
 
 
 class ArmSensors:
@@ -48,14 +50,17 @@ class ArmSensors:
         return self._use_mag
 
     def orient(self, samples: Samples) -> Samples:
-        """The next block, with quat, and where known gyr, acc and tilt_sigma, for each sensor."""
-        sensors = {}
+        """The next block, with quat, and where known gyr, acc, tilt_sigma and heading_sigma, for each sensor.
+
+        The encoders' readings and a torso's pos are passed on.
+        """
+        sensors = {ENCODER: samples.sensors[ENCODER]} if ENCODER in samples.sensors else {}
         for segment in self._segments:
             signals = samples.sensors[segment]
             if segment in self._filters:
                 sensors[segment] = self._filtered(segment, samples.t, signals)
             else:
-                sensors[segment] = {name: signals[name] for name in ("quat", "gyr", "acc") if name in signals}
+                sensors[segment] = {name: signals[name] for name in _PASSED_ON if name in signals}
         return Samples(samples.stamps_ns, sensors)
 
     def _filtered(self, segment: str, t: Array, signals: Mapping[str, Array]) -> dict[str, Array]:
@@ -71,6 +76,7 @@ class ArmSensors:
             "gyr": gyr - estimates.gyr_bias,
             "acc": acc,
             "tilt_sigma": np.sqrt(tilt_variance)[:, None],
+            "heading_sigma": np.sqrt(estimates.covariance[:, 2, 2])[:, None],
         }
 
 

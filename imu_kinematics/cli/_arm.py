@@ -1,6 +1,5 @@
 """`arm calibrate` and `arm track`."""
 
-import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +9,7 @@ import click
 from .._errors import InputError
 from ..recordings import Recording, load_calibration, save_calibration
 from ..sensors import ImuCalibration
+from ._arm_notes import EncoderNames, TrackingNotes, calibration_notes, summary_of
 from ._common import (
     check_outputs,
     output_option,
@@ -22,10 +22,9 @@ from ._common import (
 )
 
 if TYPE_CHECKING:
-    from ..arm import ArmCalibration, ArmSensors
+    from ..arm import ArmSensors
 
 _FILE = click.Path(path_type=Path)
-_INWARD_CARRYING = math.radians(-5.0)
 
 
 def _imu_files(ctx: click.Context, option: click.Parameter, pairs: tuple[str, ...]) -> dict[str, Path]:
@@ -49,6 +48,13 @@ def _sensor_options(command: Callable[..., Any]) -> Callable[..., Any]:
             multiple=True,
             callback=_imu_files,
             help="Correct one sensor's raw signals.",
+        ),
+        click.option(
+            "--encoder-joint",
+            "encoder_joints",
+            metavar="NAME=ANGLE",
+            multiple=True,
+            help="Which angle one of the robot's joints is, such as joint4=elbow_flexion.",
         ),
     )
     for option in reversed(options):
@@ -96,6 +102,7 @@ def calibrate(
     no_mag: bool,
     device_orientation: bool,
     imu_files: dict[str, Path],
+    encoder_joints: tuple[str, ...],
     output: Path,
     report: Path | None,
 ) -> None:
@@ -108,18 +115,16 @@ def calibrate(
 
     check_outputs(output, report, imu_files.values())
     sensors = _arm_sensors(recording, no_mag, device_orientation, imu_files)
-    blocks = map(sensors.orient, with_progress(recording, "reading"))
+    encoders = EncoderNames(recording, encoder_joints)
+    blocks = (sensors.orient(encoders.apply(block)) for block in with_progress(recording, "reading"))
     calibration = calibrate_arm(blocks, side=side, hanging=hanging, bent=bent, use_mag=sensors.use_mag)
     save_calibration(output, calibration)
     if report:
         unused = _arm_sensors(recording, no_mag, device_orientation, imu_files)
         page = arm_calibration_page(calibration, recording, unused)
         write_report(report, page, [*recording.paths, *imu_files.values()])
-    if side and "torso" in recording.sensors and calibration.torso_up is None:
-        print_notes(["the torso sensor has no samples at the poses, so it is left out"])
-    if side and not calibration.hinge and calibration.carrying < _INWARD_CARRYING:
-        print_notes(["the forearm points inwards as few do: check --side, and that acc is positive upwards"])
-    click.echo("\n".join(_summary(calibration)))
+    print_notes(calibration_notes(calibration, recording, encoders))
+    click.echo("\n".join(summary_of(calibration)))
 
 
 @arm.command("track")
@@ -139,6 +144,20 @@ def calibrate(
     metavar="SECONDS",
     help="How long a sensor may be silent before rows are invalid.",
 )
+@click.option(
+    "--torso-to-shoulder",
+    type=(float, float, float),
+    default=(0.0, 0.0, 0.0),
+    metavar="X Y Z",
+    help="The shoulder from the trunk's origin in metres (forward, left, up); positions are then from there.",
+)
+@click.option(
+    "--max-sigma",
+    type=float,
+    metavar="RADIANS",
+    help="Withhold angles with a larger σ.  [default: 25°, any arbitrary bearing apart]",
+)
+@click.option("--predict", type=float, default=0.0, metavar="SECONDS", help="Carry the output forward.")
 @_sensor_options
 @output_option("The table of angles and positions, as CSV.")
 @report_option
@@ -147,71 +166,45 @@ def track_arm(
     path: Path,
     lengths: tuple[float, float] | None,
     stale_after: float,
+    torso_to_shoulder: tuple[float, float, float],
+    max_sigma: float | None,
+    predict: float,
     no_mag: bool,
     device_orientation: bool,
     imu_files: dict[str, Path],
+    encoder_joints: tuple[str, ...],
     output: Path,
     report: Path | None,
 ) -> None:
-    """Write the elbow's and shoulder's angles and the elbow's and wrist's positions, row by row."""
+    """Write the elbow's and shoulder's angles and the elbow's and wrist's positions, with their σ."""
     from ..arm import ArmCalibration, ArmTracker
     from ..arm._kinematics import DEFAULT_LENGTHS
     from ..report._arm import arm_page
 
     calibration = load_calibration(path, ArmCalibration)
     sensors = _arm_sensors(recording, no_mag, device_orientation, imu_files)
-    has_torso = "torso" in recording.sensors
+    encoders = EncoderNames(recording, encoder_joints)
     tracker = ArmTracker(
         calibration,
         lengths=lengths or DEFAULT_LENGTHS,
         stale_after=stale_after,
         use_mag=sensors.use_mag,
-        use_torso=has_torso,
+        use_torso="torso" in recording.sensors,
+        torso_pose="pos" in recording.sensors.get("torso", ()),
+        torso_to_shoulder=torso_to_shoulder,
+        max_sigma=max_sigma,
+        predict=predict,
     )
-    if calibration.side is None:
-        print_notes([_kind(calibration)])
-    elif has_torso != (calibration.torso_up is not None):
-        lacking = "calibration" if has_torso else "recording"
-        print_notes([f"the {lacking} has no torso sensor, so the trunk is taken to be upright and still"])
+    notes = TrackingNotes(tracker, recording, encoders)
     track(
         recording,
         output,
-        lambda block: tracker.update_batch(sensors.orient(block)),
+        lambda block: notes.watching(block, tracker.update_batch(sensors.orient(encoders.apply(block)))),
         label="tracking",
         other_inputs=[path, *imu_files.values()],
         report=report,
-        page=lambda overview: arm_page(overview, recording, calibration, reasons=tracker.invalid_reasons),
+        page=lambda overview: arm_page(overview, recording, calibration),
+        # That the calibration does not fit is a result too, and the table says from when.
+        estimate=lambda overview: tracker.slipped or bool(overview.known.get("elbow_flexion")),
     )
-    print_notes(f"{count} rows are not valid: {reason}" for reason, count in tracker.invalid_reasons.items())
-    counts = tracker.counts
-    if dropped := counts["unusable"] + counts["out_of_order"]:
-        print_notes([f"dropped {dropped} samples that were out of order or held no unit quaternion"])
-
-
-def _kind(calibration: "ArmCalibration") -> str:
-    if calibration.side:
-        return f"a {calibration.side} arm"
-    joint = "a hinge" if calibration.hinge else "a general two-axis joint"
-    return f"{joint}: zeros and signs are arbitrary, and there are no shoulder angles or positions"
-
-
-def _summary(calibration: "ArmCalibration") -> list[str]:
-    def axis(vector: Any, sigma: float) -> str:
-        return f"({', '.join(f'{value:.3f}' for value in vector)}) ± {math.degrees(sigma):.1f}°"
-
-    second = -calibration.forearm_frame[:, 1] if calibration.hinge else calibration.pronation_axis
-    flexion, pronation = map(math.degrees, calibration.ranges)
-    lines = [
-        f"Calibrated {_kind(calibration)}",
-        f"  axis in the upper_arm sensor  {axis(calibration.flexion_axis, calibration.axis_sigmas[0])}",
-        f"  axis in the forearm sensor    {axis(second, calibration.axis_sigmas[1])}",
-        f"  flexion covered               {flexion:.0f}°",
-    ]
-    if not calibration.hinge:
-        carrying, spread = math.degrees(calibration.carrying), math.degrees(calibration.spread)
-        lines.append(f"  pronation covered             {pronation:.0f}°")
-        lines.append(f"  carrying angle, straight      {carrying:.1f}° ± {spread:.1f}°")
-    if calibration.pose_times:
-        lines.append("  hanging and bent pose         at {:.2f} and {:.2f} s".format(*calibration.pose_times))
-    north = f"to {abs(math.degrees(calibration.north[0])):.0f}°" if calibration.north else "no"
-    return [*lines, f"  sensors agree on north        {north}"]
+    print_notes(notes.all())

@@ -40,7 +40,10 @@ def offline_results(rig: Rig, scenario: SimulatedRig) -> Results:
     )
     oriented = ArmSensors(run.sensors).orient(run)
     calibration = load_calibration(arm_settings["calibration_file"], ArmCalibration)
-    arm = ArmTracker(calibration, lengths=scenario.lengths).update_batch(oriented)
+    to_shoulder = scenario.arm.torso_to_shoulder
+    arm = ArmTracker(calibration, lengths=scenario.lengths, torso_to_shoulder=to_shoulder).update_batch(
+        oriented
+    )
     tracker = WhiskerTracker(
         load_calibration(whisker_settings["calibration_file"], WhiskerCalibration),
         **{name: value for name, value in whisker_settings.items() if name in WHISKER_TRACKER_SETTINGS},
@@ -60,7 +63,7 @@ def offline_results(rig: Rig, scenario: SimulatedRig) -> Results:
             name: _overview(run, name, "gyr", _named("quat", s["quat"]))
             for name, s in oriented.sensors.items()
         },
-        _overview(run, "forearm", "gyr", arm),
+        {"arm": _overview(run, "forearm", "gyr", arm)},
         {"whisker": _overview(run, "whisker", "mag", whisker)},
     )
 
@@ -93,12 +96,13 @@ def errors_against_truth(results: Results, scenario: SimulatedRig) -> list[tuple
             _stacked(imu.columns, "quat", "wxyz"), scenario.truth(imu.t).q_world_sensor[name]
         )
         errors.append((f"{name} orientation, RMS", _rms(miss, degrees, "°")))
-    if arm := results.arm:
+    for arm in results.arms.values():
         truth = scenario.truth(arm.t)
         for joint, angle in zip(JOINTS, truth.angles.T):
             errors.append((f"{joint.replace('_', ' ')}, RMS", _rms(arm.columns[joint] - angle, degrees, "°")))
         miss = np.linalg.norm(_stacked(arm.columns, "wrist") - truth.wrist, axis=1)
         errors.append(("wrist position, RMS", _rms(miss, 1e3, " mm")))
+        errors.append(("its reported σ, RMS", _rms(arm.columns["wrist_sigma"], 1e3, " mm")))
         errors.append(("arm samples with an estimate", percent(arm.columns["valid"].mean())))
     for whisker in results.whiskers.values():
         truth = scenario.truth(whisker.t)

@@ -24,7 +24,7 @@ Cells = dict[str, float]
 @dataclass
 class Results:
     imus: dict[str, Overview] = field(default_factory=dict)
-    arm: Overview | None = None
+    arms: dict[str, Overview] = field(default_factory=dict)  # "arm", or by side
     whiskers: dict[str, Overview] = field(default_factory=dict)
 
 
@@ -40,23 +40,26 @@ def _orientation(data: bytes) -> Cells:
     return {**_axes("quat", imu.quat), "tilt_sigma": math.hypot(east, north), "heading_sigma": up}
 
 
-def _joints(data: bytes) -> Cells:
-    return {**_cdr.read_joint_angles(data), "valid": 1.0}
-
-
-def _joint_sigmas(data: bytes) -> Cells:
-    return {f"{joint}_sigma": sigma for joint, sigma in _cdr.read_joint_angles(data).items()}
+def _joints(prefix: str, suffix: str, data: bytes) -> Cells:
+    named = _cdr.read_joint_angles(data).items()
+    return {**{name.removeprefix(prefix) + suffix: value for name, value in named}, "valid": 1.0}
 
 
 def _wrist_sigma(data: bytes) -> Cells:
     return {"wrist_sigma": math.sqrt(sum(_cdr.read_uncertain_pose(data)[4][0:15:7]))}
 
 
-def _position(name: str, shoulder: Sequence[float], data: bytes) -> Cells:
+def _elbow(origin: Sequence[float], length: float, data: bytes) -> Cells:
     _, _, position, quat = _cdr.read_pose(data)
-    return _axes(name, np.subtract(position, shoulder).tolist()) | (
-        _axes("wrist_quat", quat) if name == "wrist" else {}
+    elbow = np.subtract(position, origin)
+    return _axes("elbow", elbow.tolist()) | _axes(
+        "shoulder", (elbow + quat_rotate(quat, [0, 0, length])).tolist()
     )
+
+
+def _wrist(origin: Sequence[float], data: bytes) -> Cells:
+    _, _, position, quat = _cdr.read_pose(data)
+    return _axes("wrist", np.subtract(position, origin).tolist()) | _axes("wrist_quat", quat)
 
 
 def _contact(data: bytes) -> Cells:
@@ -69,6 +72,7 @@ _BLANK_ORIENTATION = {**_axes("quat", _NO_QUAT), "tilt_sigma": math.nan, "headin
 _BLANK_ARM = {
     **dict.fromkeys(JOINTS, math.nan),
     **{f"{name}_sigma": math.nan for name in (*JOINTS, "wrist")},
+    **_axes("shoulder"),
     **_axes("elbow"),
     **_axes("wrist"),
     **_axes("wrist_quat", _NO_QUAT),
@@ -125,18 +129,20 @@ class Digest:
                 base_frame = spec.parameters.get("child_frame") or own_frame(spec.namespace, "whisker_base")
                 self._whiskers[base_frame] = self._sheets[-1]
         for spec in rig.of("arm_node"):
-            shoulder = spec.parameters.get("shoulder_position", (0.0, 0.0, 0.0))
-            if driver := played.get(player.topic("forearm/imu/data_raw")):
+            settings = spec.settings
+            origin, prefix = settings["shoulder_position"], settings["joint_prefix"]
+            if driver := played.get(spec.topic("forearm/imu/data") + "_raw") or played.get(
+                player.topic("forearm/imu/data_raw")
+            ):
                 readers = {
-                    spec.topic("arm/joint_states"): _joints,
-                    spec.topic("arm/joint_sigmas"): _joint_sigmas,
+                    spec.topic("arm/joint_states"): partial(_joints, prefix, ""),
+                    spec.topic("arm/joint_sigmas"): partial(_joints, prefix, "_sigma"),
+                    spec.topic("arm/elbow_pose"): partial(_elbow, origin, settings["upper_arm_length"]),
+                    spec.topic("arm/wrist_pose"): partial(_wrist, origin),
                     spec.topic("arm/wrist_covariance"): _wrist_sigma,
                 }
-                readers |= {
-                    spec.topic(f"arm/{end}_pose"): partial(_position, end, shoulder)
-                    for end in ("elbow", "wrist")
-                }
-                self.results.arm = self._sheet(driver, _BLANK_ARM, readers)
+                name = "arm" if spec.namespace == rig.namespace else settings["side"]
+                self.results.arms[name] = self._sheet(driver, _BLANK_ARM, readers)
 
     def _sheet(self, driver: Topic, blank: Cells, readers: dict[str, Callable[..., Cells]]) -> Overview:
         self._sheets.append(sheet := _Sheet(driver, blank))

@@ -80,6 +80,8 @@ def replay(
     else:
         description = rig_for_sensors(recording.sensors, with_whiskers=bool(choices["whisker_calibration"]))
     apply_choices(description, **choices)
+    if not rig_file and "arm" in description and "pos" in recording.sensors.get("torso", ()):
+        description["arm"]["use_torso_pose"] = True
     rig = Rig.from_dict(description)
     files = filter(None, [rig_file, *(spec.parameters.get("calibration_file") for spec in rig.nodes)])
     inputs = [*recording.paths, *files]

@@ -1,62 +1,74 @@
 """arm_node: joint angles and the elbow's and wrist's poses, from two or three oriented IMUs."""
 
 import math
+from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped
-from sensor_msgs.msg import Imu, JointState
-from std_msgs.msg import Bool
-from visualization_msgs.msg import Marker, MarkerArray
+from sensor_msgs.msg import Imu
+from visualization_msgs.msg import MarkerArray
 
 from .._errors import InputError
-from ..arm import JOINTS, ArmCalibration, ArmEstimate, ArmTracker
+from ..arm import ArmCalibration, ArmEstimate, ArmTracker
+from ..arm.tracking._states import HELD_STATES, VALID_STATES
 from ..messages import _cdr
 from ..recordings import load_calibration
-from . import _markers
+from ..rig._body import WornArm
+from ..rig._urdf import urdf_of
 from ._arm_guide import Guide
+from ._arm_outputs import ArmOutputs
+from ._arm_prompts import Prompts
+from ._arm_robot import Encoders, TrunkPose
+from ._arm_status import Status
 from ._base import EstimatorNode
-from ._health import CHECK_PERIOD, ERROR, Awaited, Condition
+from ._description_output import DescriptionOutput
+from ._health import CHECK_PERIOD, WARN, Awaited, Condition
+from ._markers import Pace
 from ._worker import in_background
+
+_TRACKER_SETTINGS = ("stale_after", "use_mag", "use_torso", "torso_to_shoulder", "max_sigma", "predict")
+FOLLOW_THE_PROMPTS = "started: follow the prompts in the log, in RViz or on arm/calibration/prompt"
 
 
 class ArmNode(EstimatorNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("arm_node", **options)
         settings = self.settings
+        self._has_trunk_pose = settings["use_torso_pose"] or bool(settings["torso_frame"])
         path = Path(settings["calibration_file"]).expanduser() if settings["calibration_file"] else None
         # A file that is not there yet is the one that a guided calibration will write.
-        tracker = (
-            self._make_tracker(load_calibration(path, ArmCalibration)) if path and path.exists() else None
-        )
-        self._frames = [self.own_frame(f"arm_{joint}") for joint in ("shoulder", "elbow", "wrist")]
-        self._joint_output = self.output(JointState, "arm/joint_states")
-        self._elbow_output = self.output(PoseStamped, "arm/elbow_pose")
-        self._wrist_output = self.output(PoseStamped, "arm/wrist_pose")
-        self._valid_output = self.output(Bool, "arm/valid", latched=True)
-        self._marker_output = self.output(MarkerArray, "arm/markers")
-        self._tf = self.broadcaster()
-        self._figure = [
-            _markers.make_marker("segments", Marker.LINE_STRIP, 0.03, _markers.BLUE),
-            _markers.make_marker("joints", Marker.SPHERE_LIST, 0.05, _markers.WHITE),
-        ]
-        self._marker_pace = _markers.Pace()
-        self._guide = Guide(self, self._marker_output, path, self._make_tracker)
-        self._valid, self._reason = False, ""
-        self._valid_output.publish(_cdr.write_bool(False))
-        self.offer("~/calibrate", self._start_calibration)
+        calibration = load_calibration(path, ArmCalibration) if path and path.exists() else None
+        self.tracker = self._make_tracker(calibration) if calibration else None
+        for doubt in calibration.doubts if calibration else ():
+            self.get_logger().warning(doubt)
+        self.on_calibrated: Callable[[ArmCalibration], None] = self.use
+        self.worn = WornArm.of(self.get_namespace(), settings, calibration)
+        self._urdf = urdf_of([self.worn])
+        markers = self.output(MarkerArray, "arm/markers")
+        self.results, self._status = ArmOutputs(self, self.worn, markers), Status(self)
+        self.prompts = Prompts(self, markers, settings["fixed_frame"], settings["shoulder_position"])
+        self._guide, self._description = Guide(self.prompts, path), DescriptionOutput(self)
+        self._is_checking, self._stamp_ns, self.is_shown_elsewhere = False, 0, False
+        self.offer("~/calibrate", self.start_calibration)
+        self.offer("~/check", self.start_check)
         self.every(CHECK_PERIOD, self._tend)
+        self._encoders = Encoders(self, self._on_encoders)
+        self._trunk = TrunkPose(self, partial(self._take, "torso")) if self._has_trunk_pose else None
         self._torso = self.listen(Imu, "torso/imu/data", partial(self._on_imu, "torso"))
         for segment in ("upper_arm", "forearm"):
-            self.listen(
-                Imu,
-                f"{segment}/imu/data",
-                partial(self._on_imu, segment),
-                stale_after=settings["stale_after"],
-            )
-        self._use(tracker)
+            handle = partial(self._on_imu, segment)
+            self.listen(Imu, f"{segment}/imu/data", handle, stale_after=settings["stale_after"])
+        self._begin(needs_check=settings["require_check"])
+
+    @property
+    def is_calibrating(self) -> bool:
+        return self._guide.running
+
+    @property
+    def is_guiding(self) -> bool:
+        return self._guide.running or self._is_checking
 
     def _make_tracker(self, calibration: ArmCalibration) -> ArmTracker:
         settings = self.settings
@@ -67,117 +79,155 @@ class ArmNode(EstimatorNode):
         tracker = ArmTracker(
             calibration,
             lengths=(settings["upper_arm_length"], settings["forearm_length"]),
-            **{name: settings[name] for name in ("stale_after", "use_mag", "use_torso")},
+            torso_pose=self._has_trunk_pose,
+            **{name: settings[name] for name in _TRACKER_SETTINGS},
         )
         tracker.update("forearm", 0.0, (1.0, 0.0, 0.0, 0.0))  # compiles its kernel
         tracker.reset()
         return tracker
 
-    def _use(self, tracker: ArmTracker | None) -> None:
-        self._tracker = tracker
+    def use(self, calibration: ArmCalibration, needs_check: bool = False) -> None:
+        self.tracker, self._is_checking = self._make_tracker(calibration), False
+        self._begin(needs_check)
+
+    def _begin(self, needs_check: bool) -> None:
         self._refinement: Future[ArmCalibration] | None = None
-        self._refine_pace = _markers.Pace(round(self.settings["refine_period"] * 1e9))
+        self._refine_pace = Pace(round(self.settings["refine_period"] * 1e9))
         self._last_refinement = "none yet" if self.settings["refine_period"] else "off"
         awaited = [entry for entry in self.health.awaited if entry.port is not self._torso]
-        if tracker and "torso" in tracker.segments:
-            awaited.append(Awaited(self._torso, ERROR, "no output", self.settings["stale_after"]))
+        if self.tracker and "torso" in self.tracker.segments and not self._trunk:
+            awaited.append(Awaited(self._torso, WARN, "no shoulder angles", self.settings["stale_after"]))
         self.health.awaited = awaited
+        if self.tracker and needs_check:
+            self.tracker.demand_check()
+        self._tell_state()
 
     def reset(self) -> None:
+        """Evidence against the calibration outlasts it: a check begins in its place."""
         self._guide.cancel()
-        if self._tracker:
-            self._tracker.reset()
-        self._use(self._tracker)
-        self._set_valid(False, "")
+        was_held = self.tracker is not None and self.tracker.state in HELD_STATES
+        if self.tracker:
+            self.tracker.reset()
+        if self._trunk:
+            self._trunk.forget()
+        self._is_checking = False
+        if was_held and not self._guide.running:
+            self.start_check()
+        self._begin(needs_check=not self._is_checking and (self.settings["require_check"] or was_held))
 
-    def _start_calibration(self) -> str:
-        side = self.settings["side"] or (self._tracker.calibration.side if self._tracker else None)
+    def start_calibration(self) -> str:
+        side = self.settings["side"] or (self.tracker.calibration.side if self.tracker else None)
         if not side:
             raise InputError("set the parameter side to left or right first")
-        self._guide.start(side)
-        self._set_valid(False, "")
-        return "started: follow the prompts in the log, in RViz or on arm/calibration/prompt"
+        self._guide.start(side, self.settings["use_mag"])
+        self._is_checking = False
+        if self.tracker:  # whoever calibrates anew has had a reason to
+            self.tracker.demand_check()
+        self._tell_state()
+        return FOLLOW_THE_PROMPTS
+
+    def start_check(self) -> str:
+        if not self.tracker or self._guide.running:
+            raise InputError(
+                "a calibration is under way" if self._guide.running else "there is no calibration"
+            )
+        self.tracker.start_check()
+        self._is_checking = True
+        self.prompts.show(self.tracker.check_prompt, 0.0)
+        self._tell_state()
+        return FOLLOW_THE_PROMPTS
+
+    def destroy_node(self) -> None:
+        if self.context.ok() and self._status.state != "stopped":
+            self._status.stop()
+        super().destroy_node()
 
     def _tend(self) -> None:
-        if tracker := self._guide.poll():
-            self._use(tracker)
-        if self.health.is_starved:
-            self._set_valid(False, "")
-        if self._tracker and self._refinement and self._refinement.done():
+        if calibration := self._guide.poll():
+            self.on_calibrated(calibration)
+        if self.tracker and self._is_checking:
+            self._is_checking = self.tracker.state == "checking"
+            self.prompts.show(self.tracker.check_prompt, float(self.tracker.state not in HELD_STATES))
+        if self.tracker and self._refinement and self._refinement.done():
             done, self._refinement = self._refinement, None
             self._last_refinement = str(done.exception() or "adopted")
             if not done.exception():
-                self._tracker.adopt(done.result())
+                self.tracker.adopt(done.result())
+        self._description.offer(self._urdf)
+        self.results.shows_all_links = self._description.is_shown or self.is_shown_elsewhere
+        self._tell_state()
+
+    def _tell_state(self) -> None:
+        """Between samples. A valid state comes only with an estimate."""
+        if self._guide.running:
+            self._status.set("calibrating", self.prompts.text)
+        elif not self.tracker:
+            path, service = self.settings["calibration_file"], f"{self.get_fully_qualified_name()}/calibrate"
+            missing = f"{path} does not exist" if path else "no calibration_file"
+            self._status.set("uncalibrated", f"not calibrated ({missing}): call {service}")
+        elif self.health.is_starved and self.tracker.state not in HELD_STATES:
+            self._status.set("stale", "an arm sensor is silent")
+        elif not (self.tracker.state in VALID_STATES and not self._status.valid):
+            self._status.set(self.tracker.state, self.tracker.reason, self._stamp_ns or None)
+
+    def _on_encoders(self, t: float, readings: dict[str, float]) -> None:
+        self._guide.update_encoders(t, readings)
+        if self.tracker:
+            self.tracker.update_encoders(t, readings)
+
+    def _take(self, segment: str, *sample: Any, **options: Any) -> ArmEstimate | None:
+        self._guide.update(segment, *sample, **options)
+        return self.tracker.update(segment, *sample, **options) if self.tracker else None
 
     def _on_imu(self, segment: str, data: bytes) -> None:
         stamp_ns, _, quat, covariance, gyr, gyr_covariance, acc, acc_covariance = _cdr.read_imu(data)
-        sample = (
+        if self._trunk and segment == "torso":
+            return
+        if self._trunk and segment == "forearm":
+            self._trunk.catch_up(stamp_ns)
+        estimate = self._take(
+            segment,
             stamp_ns / 1e9,
             quat if covariance[0] >= 0 else (0.0, 0.0, 0.0, 0.0),
             gyr if gyr_covariance[0] >= 0 else None,
             acc if acc_covariance[0] >= 0 else None,
+            tilt_sigma=math.sqrt(max(0.0, covariance[0], covariance[4])),
+            heading_sigma=math.sqrt(max(0.0, covariance[8])),
         )
-        tilt_sigma = math.sqrt(max(0.0, covariance[0], covariance[4]))
-        estimate = self._tracker.update(segment, *sample, tilt_sigma=tilt_sigma) if self._tracker else None
-        if (
-            self._guide.running
-        ):  # no output meanwhile: the old calibration is in doubt, and the new would jump
-            self._guide.update(segment, *sample, tilt_sigma=tilt_sigma)
-        elif estimate:
+        if estimate and self.tracker and not self._guide.running:
+            self._stamp_ns = self._encoders.now_ns = stamp_ns
+            self._status.set(estimate.state, self.tracker.reason, stamp_ns)
             if estimate.valid:
-                self._publish(stamp_ns, estimate)
-            self._set_valid(estimate.valid, estimate.reason)
-            if self.settings["refine_period"]:
-                self._refine_if_due(stamp_ns)
+                self._publish(stamp_ns, estimate, self.tracker)
 
-    def _refine_if_due(self, stamp_ns: int) -> None:
-        if self._tracker and not self._refinement and self._refine_pace.is_due(stamp_ns):
-            self._refinement = in_background(self._tracker.prepare_refinement())
-
-    def _set_valid(self, valid: bool, reason: str) -> None:
-        self._reason = reason
-        if valid != self._valid:
-            self._valid = valid
-            self._valid_output.publish(_cdr.write_bool(valid))
-            self.health.report_soon()
-
-    def _publish(self, stamp_ns: int, estimate: ArmEstimate) -> None:
-        frame, shoulder = self.settings["fixed_frame"], self.settings["shoulder_position"]
-        elbow = [origin + offset for origin, offset in zip(shoulder, estimate.elbow)]
-        wrist = [origin + offset for origin, offset in zip(shoulder, estimate.wrist)]
-        has_pose = not math.isnan(wrist[0])  # a calibration without a side gives only the elbow's angles
-        if has_pose:
-            self._wrist_output.publish(_cdr.write_pose(stamp_ns, frame, wrist, estimate.q_forearm))
-        known = [joint for joint in zip(JOINTS, estimate.angles, estimate.rates) if not math.isnan(joint[1])]
-        names, angles, rates = zip(*known)
-        self._joint_output.publish(
-            _cdr.write_joint_state(stamp_ns, names, angles, () if math.isnan(sum(rates)) else rates)
-        )
-        if not has_pose:
-            return
-        self._elbow_output.publish(_cdr.write_pose(stamp_ns, frame, elbow, estimate.q_upper_arm))
-        orientations = (estimate.q_torso, estimate.q_upper_arm, estimate.q_forearm)
-        self._tf.send(stamp_ns, frame, list(zip(self._frames, (shoulder, elbow, wrist), orientations)))
-        if self._marker_pace.is_due(stamp_ns) and self._marker_output.is_heard:
-            _markers.place(self._figure, stamp_ns, frame)
-            self._figure[0].points = self._figure[1].points = _markers.points((shoulder, elbow, wrist))
-            self._marker_output.publish(MarkerArray(markers=self._figure))
+    def _publish(self, stamp_ns: int, estimate: ArmEstimate, tracker: ArmTracker) -> None:
+        if self._trunk:
+            self.results.publish(stamp_ns, self._trunk.frame, (0.0, 0.0, 0.0), estimate)
+        else:
+            self.results.publish(
+                stamp_ns, self.settings["fixed_frame"], self.settings["shoulder_position"], estimate
+            )
+        if self.settings["refine_period"] and not self._refinement and self._refine_pace.is_due(stamp_ns):
+            self._refinement = in_background(tracker.prepare_refinement())
 
     def condition(self) -> Condition:
-        condition = Condition(values={"valid": self._valid, "last refinement": self._last_refinement})
-        if self._guide.running:
-            condition.warnings["guided"] = f"calibrating, so no output: {self._guide.prompt}"
-        elif not self._tracker:
-            missing = (
-                f"{path} does not exist"
-                if (path := self.settings["calibration_file"])
-                else "no calibration_file"
+        status = self._status
+        values = {"valid": status.valid, "state": status.state, "last refinement": self._last_refinement}
+        condition = Condition(values=values)
+        if status.state in ("calibrating", "checking"):
+            condition.warnings["guided"] = f"{status.state}, so no output: {self.prompts.text}"
+        elif status.state in HELD_STATES:
+            condition.errors[status.state] = (
+                f"no output until ~/check or ~/calibrate succeeds: {status.reason}"
             )
-            service = f"{self.get_fully_qualified_name()}/calibrate"
-            condition.errors["uncalibrated"] = f"not calibrated ({missing}): call {service}"
-        elif self._reason:
-            condition.errors[self._reason] = f"no output: {self._reason}"
-        if self._tracker:
-            condition.counts = self._tracker.counts
+        elif status.valid and status.reason:
+            condition.warnings[status.state] = status.reason
+        elif not status.valid and not (status.state == "stale" and self.health.is_starved):
+            condition.errors[status.reason] = f"no output: {status.reason}"
+        problems = {"encoders": self._encoders.problem, "trunk": self._trunk.problem if self._trunk else ""}
+        condition.warnings |= {kind: text for kind, text in problems.items() if text}
+        if self.tracker:
+            condition.warnings |= {note[:24]: note for note in self.tracker.notes}
+            condition.counts = self.tracker.counts
             condition.values["invalid"] = condition.counts.pop("invalid")  # told of above, with the reason
         return condition

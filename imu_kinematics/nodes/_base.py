@@ -85,6 +85,18 @@ class BaseNode(Node):
     def own_frame(self, name: str) -> str:
         return own_frame(self.get_namespace(), name)
 
+    def offer(self, service: str, act: Callable[[], str]) -> None:
+        """A Trigger service that answers with what `act` returns, or fails with the InputError it raises."""
+
+        def answer(_: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+            try:
+                response.message, response.success = act(), True
+            except InputError as error:
+                response.message, response.success = str(error), False
+            return response
+
+        self.create_service(Trigger, service, answer)
+
     def every(self, period: float, callback: Callable[[], None]) -> None:
         """A timer that runs whether or not simulated time does."""
         self.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
@@ -116,18 +128,6 @@ class EstimatorNode(DiagnosedNode):
     def _reset(self) -> str:
         self.reset()
         return "starting afresh"
-
-    def offer(self, service: str, act: Callable[[], str]) -> None:
-        """A Trigger service that answers with what `act` returns, or fails with the InputError it raises."""
-
-        def answer(_: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-            try:
-                response.message, response.success = act(), True
-            except InputError as error:
-                response.message, response.success = str(error), False
-            return response
-
-        self.create_service(Trigger, service, answer)
 
     def listen(
         self,

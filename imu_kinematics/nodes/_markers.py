@@ -11,6 +11,7 @@ Colour = tuple[float, float, float, float]
 BLUE, WHITE = (0.25, 0.55, 0.95, 1.0), (0.95, 0.95, 0.95, 1.0)
 ORANGE, FAINT_ORANGE, GREEN = (1.0, 0.55, 0.1, 1.0), (1.0, 0.55, 0.1, 0.3), (0.2, 0.8, 0.4, 1.0)
 
+_SPACE = 0.3  # of the text's height
 _PERIOD_NS = 50_000_000
 _LIFETIME_NS = 300_000_000
 
@@ -23,7 +24,7 @@ def make_marker(name: str, shape: int, size: float, colour: Colour, lasting: boo
     if shape == Marker.LINE_STRIP:  # RViz warns about sizes that the shape ignores
         marker.scale = Vector3(x=size)
     elif shape == Marker.TEXT_VIEW_FACING:
-        marker.scale = Vector3(z=size)
+        marker.scale = Vector3(x=_SPACE * size, z=size)  # RViz takes x as a space's width, and 0 as a metre
     marker.pose.orientation.w = 1.0
     marker.lifetime = Duration(nanosec=0 if lasting else _LIFETIME_NS)
     return marker

@@ -15,7 +15,12 @@ class RigNode(BaseNode):
         super().__init__("rig_node", **options)
         if not self.settings["rig_file"]:
             raise InputError("parameter rig_file is required")
-        rig = Rig.from_dict(read_rig(Path(self.settings["rig_file"]).expanduser()), self.get_namespace())
+        description = read_rig(Path(self.settings["rig_file"]).expanduser())
+        rig = Rig.from_dict(description, self.get_namespace())
         drivers = driver_specs(rig, BUILTIN) if self.settings["driver"] == BUILTIN else []
         # The drivers come last, so that no sample waits while the estimators compile.
         self.members = [build_node(spec, context=self.context) for spec in [*rig.nodes, *drivers]]
+        if "arms" in description:
+            from ._body import Body, BodyGuide
+
+            self._guide = BodyGuide(self, Body(self.members))

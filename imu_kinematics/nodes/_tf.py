@@ -48,6 +48,11 @@ class Broadcaster:
         if self.output and parent:
             self.output.publish(_cdr.write_transforms(stamp_ns, parent, children))
 
+    def send_links(self, stamp_ns: int, links: Sequence[tuple[str, str, Floats, Floats]]) -> None:
+        """Each is a parent, a child, and the child's position and quaternion."""
+        if self.output:
+            self.output.publish(_cdr.write_links(stamp_ns, links))
+
 
 def _unpack(transform: Any) -> StampedPose:
     p, q = transform.transform.translation, transform.transform.rotation
@@ -113,10 +118,10 @@ class _ChainListener:
         self._links = {child: link for child, link in self._links.items() if not link[1]}
 
 
-def listener(node: Node) -> _BufferListener | _ChainListener:
+def listener(node: Node, parameter: str = "carrier_frame") -> _BufferListener | _ChainListener:
     """`latest` gives the newest pose of a frame, stamped 0 if it is static; `forget` suits a rewind."""
     if tf2_ros:
         return _BufferListener(node)
     if TFMessage:
         return _ChainListener(node)
-    raise InputError("carrier_frame is set, but neither tf2_ros nor tf2_msgs is installed")
+    raise InputError(f"{parameter} is set, but neither tf2_ros nor tf2_msgs is installed")

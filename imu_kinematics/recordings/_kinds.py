@@ -7,6 +7,7 @@ from .._errors import InputError
 from ._text import BAG_MAGIC, detect_encoding
 
 TABLE, BAG, PAGE, TEXT = "a table", "a bag", "a web page", "a text file"
+URDF = "an XML file"
 CALIBRATION = "a calibration"
 _YAML = "a YAML file"
 _START = 2**22  # bytes: the most that a YAML file may have, since its keys come in any order
@@ -17,7 +18,13 @@ _FOREIGN = re.compile(
     r"\.(xls[xm]?|ods|tsv|sto|mot|json|np[yz]|mat|h5|hdf5|parquet|feather|pkl|bag|mcap|db3"
     r"|zip|gz|bz2|xz|zstd?|pdf|png|jpe?g|svg|docx?|py)"
 )
-_NAMES = {TABLE: "NAME.csv", BAG: "NAME without an ending", PAGE: "NAME.html", CALIBRATION: "NAME.yaml"}
+_NAMES = {
+    TABLE: "NAME.csv",
+    BAG: "NAME without an ending",
+    PAGE: "NAME.html",
+    CALIBRATION: "NAME.yaml",
+    URDF: "NAME.urdf",
+}
 _KEY = r"""(?:^|[{,]\s*)["']?%s["']?\s*:"""
 
 
@@ -50,7 +57,7 @@ def kind_of(path: Path) -> str | None:
     if not (text := text.replace("\r", "\n")):
         return None
     if text.startswith("<"):
-        return PAGE if re.match(r"<(!doctype )?html", text, re.IGNORECASE) else "an XML file"
+        return PAGE if re.match(r"<(!doctype )?html", text, re.IGNORECASE) else URDF
     if text.startswith("t,"):
         return TABLE
     named = _BY_SUFFIX.get(path.suffix.lower(), TEXT)
@@ -61,7 +68,7 @@ def kind_of(path: Path) -> str | None:
 
 def _yaml_kind(text: str) -> str | None:
     """Without parsing, so that a file with a typing error is safe too."""
-    if re.search(_KEY % "(imus|whiskers)", text, re.MULTILINE):
+    if re.search(_KEY % "(imus|arms|whiskers)", text, re.MULTILINE):
         return "a rig file"
     if found := re.search(_KEY % "kind" + r"""\s*["']?(\w{1,40})""", text, re.MULTILINE):
         return calibration_kind(found[1])

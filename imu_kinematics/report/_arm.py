@@ -1,48 +1,40 @@
 """The pages of `arm track` and `arm calibrate`."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import numpy as np
 
 from .._arrays import Array
 from ..arm import ArmCalibration, ArmSensors, ArmTracker
+from ..arm._calibration import FLESH, on_flesh
 from ..recordings import Recording
 from ..recordings._overview import Overview
 from ._arm_figure import arm_figure
 from ._figures import BLUE, GREEN, ORANGE, PURPLE, image, new_figure, style
-from ._page import Content, Html, Level, percent, render, table
-from ._run import DEGREES, MM, Run, Truth, amount, judge_rows, judge_sigma, plural, signal_panels
+from ._page import Content, Html, Level, render, table
+from ._run import DEGREES, MM, Run, Truth, amount, judge_rows, judge_sigma, signal_panels
 from ._timeline import Curve, Flag, Panel, time_plot
 
 _SEGMENTS = ("upper_arm", "forearm", "torso")
 _JOINTS = {"elbow": ("flexion", "pronation", "carrying"), "shoulder": ("flexion", "abduction", "rotation")}
-# In degrees. Ordinary calibrations on people reach an axis σ of 5 and a play of 17.
-_LOOSE_HEADING, _LOOSE_AXIS, _LOOSE_JOINT, _SHORT_RANGE = 10.0, 8.0, 18.0, 60.0
-_FLEXION_LIMITS, _CARRYING_LIMIT = (-25.0, 170.0), 55.0
-_RARE, _COMMON = 0.01, 0.25
+_LOOSE_FLEXION = 10.0  # degrees; ordinary recordings of people stay below each of these
+_LOOSE_AXIS = 8.0
+_LOOSE_JOINT = 22.0
+_LOOSE_WRIST = 150.0  # mm
+_SHORT_RANGE = 60.0  # degrees
 
 
-def arm_page(
-    overview: Overview,
-    recording: Recording,
-    calibration: ArmCalibration,
-    *,
-    reasons: Mapping[str, int] | None = None,
-    problems: Iterable[str] = (),
-) -> str:
-    """`reasons` is the tracker's `invalid_reasons`."""
+def arm_page(overview: Overview, recording: Recording, calibration: ArmCalibration) -> str:
     run = arm_run(overview)
     content = judge_arm(run)
-    for reason, count in (reasons or {}).items():
-        content.find(Level.NOTE, f"Not valid in {plural(count, 'row')}: {reason}.")
     content.findings += [
         found for found in _judge_calibration(calibration).findings if found.level != Level.GOOD
     ]
     content.section("The arm", arm_figure(run), angle_plot(run))
     content.section("Signals", _signal_plot(run))
     content.section("Calibration", _calibration_table(calibration))
-    return render("Arm", content, recording, problems=problems)
+    return render("Arm", content, recording)
 
 
 def arm_calibration_page(calibration: ArmCalibration, recording: Recording, sensors: ArmSensors) -> str:
@@ -75,10 +67,10 @@ def judge_arm(run: Run) -> Content:
         "Every sensor must be sending, on one clock, and have settled. `info` shows their rates and gaps."
     )
     judge_rows(content, run, advice, every_row=True)
-    if run.count("shoulder_flexion"):
-        _judge_anatomy(content, run)
-    advice = "It is the heading between the two sensors, and the angles share its doubt. Motion settles it."
-    judge_sigma(content, "heading", run.column("heading_sigma", DEGREES), _LOOSE_HEADING, "°", advice)
+    advice = "The heading between the sensors, or their timing, is in doubt. Raising the arm settles both."
+    judge_sigma(content, "flexion", run.column("elbow_flexion_sigma", DEGREES), _LOOSE_FLEXION, "°", advice)
+    advice = "Its bearing is in doubt: there is no north, or a magnet is near."
+    judge_sigma(content, "wrist", run.column("wrist_sigma", MM), _LOOSE_WRIST, " mm", advice)
     for name in ("flexion", "pronation"):
         angles = run.column(f"elbow_{name}", DEGREES)
         if np.isfinite(angles).any():
@@ -87,24 +79,14 @@ def judge_arm(run: Run) -> Content:
     return content
 
 
-def _judge_anatomy(content: Content, run: Run) -> None:
-    flexion, carrying = (run.column(f"elbow_{name}", DEGREES)[run.known] for name in ("flexion", "carrying"))
-    beyond = (
-        (flexion < _FLEXION_LIMITS[0]) | (flexion > _FLEXION_LIMITS[1]) | (abs(carrying) > _CARRYING_LIMIT)
-    )
-    share = beyond.sum() / max(len(beyond), 1)
-    if share > _RARE:
-        text = f"In {percent(share)} of the estimates the elbow is bent as no elbow bends."
-        advice = (
-            "A sensor rolls on the muscle, has slipped, or was put on anew: fasten it and calibrate again."
-        )
-        content.find(Level.BAD if share > _COMMON else Level.CHECK, text, advice)
-
-
 def joint_panel(run: Run, joint: str) -> Panel:
     curves = [
         Curve(
-            name, run.column(f"{joint}_{name}", DEGREES), colour, None, run.true(f"{joint}_{name}", DEGREES)
+            name,
+            run.column(f"{joint}_{name}", DEGREES),
+            colour,
+            run.column(f"{joint}_{name}_sigma", DEGREES),
+            run.true(f"{joint}_{name}", DEGREES),
         )
         for name, colour in zip(_JOINTS[joint], (BLUE, ORANGE, GREEN))
     ]
@@ -112,13 +94,20 @@ def joint_panel(run: Run, joint: str) -> Panel:
 
 
 def angle_plot(run: Run, flags: Iterable[Flag] = ()) -> Html | None:
-    heading = Curve("heading between the sensors", run.column("heading_sigma", DEGREES), PURPLE)
+    sigmas = [
+        Curve(name.replace("_", " "), run.column(f"{name}_sigma", DEGREES), colour)
+        for name, colour in (
+            ("elbow_flexion", BLUE),
+            ("elbow_pronation", ORANGE),
+            ("shoulder_rotation", GREEN),
+        )
+    ]
     panels = [
         *(joint_panel(run, joint) for joint in _JOINTS),
-        Panel("Wrist, from the shoulder", "mm", run.time, run.curves("wrist", MM)),
-        run.sigma_panel("°", [heading]),
+        Panel("Wrist", "mm", run.time, run.curves("wrist", MM, run.column("wrist_sigma", MM))),
+        run.sigma_panel("°", sigmas),
     ]
-    caption = "The joints' angles. They have no σ: straps and skin add errors that no sensor sees."
+    caption = "The joints' angles and the wrist, with bands for their σ. A straight arm hides its own twist."
     return time_plot(panels, caption + run.thinning, [*run.absences(), *flags])
 
 
@@ -134,7 +123,9 @@ def _signal_plot(run: Run) -> Html | None:
 
 def _judge_calibration(calibration: ArmCalibration) -> Content:
     content = Content()
-    sigma, spread = math.degrees(max(calibration.axis_sigmas)), math.degrees(calibration.spread)
+    # On flesh the upper arm's axes come from the poses, not from the fit.
+    sigma = math.degrees(max(calibration.axis_sigmas[on_flesh(calibration) :]))
+    spread = math.degrees(calibration.spread)
     text = f"The calibration's motion fixes the joint's axes to {amount(sigma, '°')} (σ)."
     if sigma > _LOOSE_AXIS:
         content.find(
@@ -170,7 +161,7 @@ def _calibration_table(calibration: ArmCalibration) -> Html:
         ("Joint", f"{calibration.side} elbow" if calibration.side else joint),
         ("Axis in the upper arm's sensor", axis(calibration.flexion_axis, calibration.axis_sigmas[0])),
         ("Axis in the forearm's sensor", axis(second, calibration.axis_sigmas[1])),
-        ("Mounting", "soft, as on flesh" if calibration.softness > 0.5 else "rigid"),
+        ("Mounting", "soft, as on flesh" if calibration.softness >= FLESH else "rigid"),
         (
             "Sensors agree on north",
             "no" if north is None else f"to {abs(north[0]):.0f}° ± {north[1]:.0f}°",
@@ -191,6 +182,6 @@ def _coverage_plot(run: Run) -> Html | None:
     for axes, values in ((covered, pronation), (strayed, carrying)):
         axes.plot(flexion, values, ".", color=BLUE, markersize=2.5, alpha=0.5)
     style(covered, "flexion (°)", "pronation (°)", "What the motion covered")
-    style(strayed, "flexion (°)", "carrying angle (°)", "How the joint strays from two axes")
-    caption = "The joint's angles against each other. A perfect two-axis joint keeps one carrying angle."
+    style(strayed, "flexion (°)", "carrying angle (°)", "The carrying angle")
+    caption = "The joint's angles against each other. A mechanism keeps one carrying angle; a person's fades."
     return image(figure, caption)

@@ -18,6 +18,7 @@ from ._run import DEGREES, MM, Run
 _HAND = np.array([[30, 0, -20], [28, 0, -105], [-28, 0, -95], [-30, 0, -20], [68, 0, -60]], float)
 _VIEW = 'viewBox="-300 -200 600 400"'
 _ELEVATION = 0.3
+_TRUNK_SIZE = 400.0  # mm
 
 
 def arm_points(run: Run) -> tuple[Array, bool]:
@@ -41,17 +42,22 @@ def arm_points(run: Run) -> tuple[Array, bool]:
 
 def arm_figure(run: Run) -> Html | None:
     points, schematic = arm_points(run)
+    shoulder = np.nan_to_num(run.vector("shoulder", MM)) * (not schematic)
     drawn = np.isfinite(points).all(axis=(1, 2))
     if not drawn.any():
         return None
     joints = [joint for joint in JOINTS if run.count(joint)]
+    centre = np.median(shoulder[drawn], axis=0)  # a robot's origin may be anywhere
+    centre *= np.linalg.norm(centre) > _TRUNK_SIZE
+    points = points - centre
     series = {
         "frames": points,
+        "shoulders": (shoulder - centre)[:, None],
         "angles": np.column_stack([run.column(joint, DEGREES) for joint in joints]),
     }
     elbow, wrist = run.true_vector("elbow", MM), run.true_vector("wrist", MM)
     if elbow is not None and wrist is not None and not schematic:
-        series["truth"] = np.stack([elbow, wrist], axis=1)
+        series["truth"] = np.stack([elbow, wrist], axis=1) - centre
     t = np.maximum.accumulate(run.time.x).round(4)
     # An unknown frame follows the last one before a gap, so that the figure does not linger through it.
     before_gap = np.flatnonzero(run.time.gaps)
@@ -61,9 +67,7 @@ def arm_figure(run: Run) -> Html | None:
         **{name: _rows(np.insert(values, before_gap + 1, np.nan, axis=0)) for name, values in series.items()},
         **_camera(points[drawn]),
     }
-    hint = (
-        "A schematic of the joint alone: no positions are known." if schematic else "From the shoulder, z up."
-    )
+    hint = "A schematic of the joint alone: no positions are known." if schematic else "With z up."
     hint += " The dashed arm is the truth." * ("truth" in series)
     hint += f" A floor tile is {data['grid']:.0f} mm. Drag to turn the view; click a plot to go to that time."
     numbers = json.dumps(data, separators=(",", ":"), allow_nan=False)  # and no text, so nothing to escape

@@ -17,7 +17,7 @@ def rig_page(
     recording: Recording | None = None,
     *,
     imus: Mapping[str, Overview] | None = None,
-    arm: Overview | None = None,
+    arms: Mapping[str, Overview] | None = None,
     whiskers: Mapping[str, Overview] | None = None,
     truth: Mapping[str, Truth] | None = None,
     errors: Iterable[tuple[str, str]] = (),
@@ -26,11 +26,11 @@ def rig_page(
 ) -> str:
     """Overviews have the columns of the offline verbs, or some of them.
 
-    `truth` goes by the names in `imus` and `whiskers`, and by "arm". `errors` are (label, value with unit).
+    `truth` goes by the names in `imus`, `arms` and `whiskers`. `errors` are (label, value with unit).
     An overview's readings are drawn if its samples hold a sensor of its own name.
     """
-    imus, whiskers, truth = imus or {}, whiskers or {}, truth or {}
-    overviews = [*imus.values(), *filter(None, [arm]), *whiskers.values()]
+    imus, arms, whiskers, truth = imus or {}, arms or {}, whiskers or {}, truth or {}
+    overviews = [*imus.values(), *arms.values(), *whiskers.values()]
     start = min((overview.t[0] for overview in overviews if overview.rows), default=None)
     content = Content(
         figures=list(errors), figures_title="Errors against the truth" + " (simulated)" * simulated
@@ -40,10 +40,10 @@ def rig_page(
     if not overviews:
         content.find(Level.BAD, "No estimator published anything.", "`info` shows the recording's sensors.")
     parts: list[tuple[str, Content]] = []
-    if arm:
-        run = arm_run(arm, truth.get("arm"), start)
-        parts.append(("Arm", judge_arm(run)))
-        content.section("Arm", arm_figure(run), angle_plot(run))
+    for name, overview in arms.items():
+        run, title = arm_run(overview, truth.get(name), start), _title("Arm", name)
+        parts.append((title, judge_arm(run)))
+        content.section(title, arm_figure(run), angle_plot(run))
     for name, overview in whiskers.items():
         run, title = whisker_run(overview, name, truth.get(name), start), _title("Whisker", name)
         parts.append((title, judge_whisker(run)))

@@ -1,5 +1,5 @@
 "use strict";
-// The moving arm. Points are millimetres from the shoulder, z up. A frame that is null is not known.
+// The moving arm. Points are millimetres from the trunk, z up. A frame that is null is not known.
 for (const root of document.querySelectorAll(".arm")) {
   const data = JSON.parse(root.querySelector("script").textContent);
   const svg = root.querySelector("svg");
@@ -58,15 +58,16 @@ for (const root of document.querySelectorAll(".arm")) {
 
   const drawArm = (row) => {
     const [elbow, wrist, ...hand] = data.frames[row];
+    const [shoulder] = data.shoulders[row];
     const trail = [];
     for (let i = row; i >= 0 && data.frames[i] && data.t[i] > now - TRAIL_SECONDS; i--) trail.push(data.frames[i][1]);
-    path("shadow", [ORIGIN, elbow, wrist].map(onFloor));
+    path("shadow", [ORIGIN, shoulder, elbow, wrist].map(onFloor));
     path("trail", trail);
-    const limbs = [["upper", [ORIGIN, elbow]], ["fore", [elbow, wrist]]];
+    const limbs = [["upper", [ORIGIN, shoulder, elbow]], ["fore", [elbow, wrist]]];
     if (hand.length) limbs.push(["hand", [wrist, ...hand.slice(0, 4), wrist]], ["thumb", [hand[0], hand[4]]]);
     const depth = ([, points]) => points.reduce((sum, p) => sum + project(p)[2], 0) / points.length;
     for (const [name, points] of limbs.sort((a, b) => depth(a) - depth(b))) path(name, points);
-    path("joints", [ORIGIN, ORIGIN], [elbow, elbow], [wrist, wrist]);
+    path("joints", [shoulder, shoulder], [elbow, elbow], [wrist, wrist]);
   };
 
   const draw = () => {
@@ -75,7 +76,7 @@ for (const root of document.querySelectorAll(".arm")) {
     drawFloor();
     if (data.frames[row]) drawArm(row);
     else add("text", "unknown", { x: 0, y: -40 }).textContent = "not known";
-    if (data.truth?.[row]) path("truth", [ORIGIN, ...data.truth[row]]);
+    if (data.truth?.[row]) path("truth", [data.shoulders[row]?.[0] ?? ORIGIN, ...data.truth[row]]);
     cells.forEach((cell, i) => (cell.textContent = data.angles[row] ? data.angles[row][i].toFixed(1) + "°" : "–"));
     root.querySelector("output").textContent = now.toFixed(2) + " s";
     for (const plot of plots) {

@@ -47,6 +47,8 @@ def apply_choices(
     plane_z: float | None = None,
 ) -> None:
     """Choices win over the rig file. With a whisker calibration but no whisker, one is put on the wrist."""
+    if "arms" in rig and (arm_calibration or lengths):
+        raise InputError("this rig has two arms: give their calibrations and lengths in the rig file")
     if arm_calibration:
         rig.setdefault("arm", {})["calibration_file"] = _absolute(arm_calibration)
     if lengths:

@@ -53,8 +53,13 @@ def write_demo_rig(folder: Path) -> Demo:
     }
     description = {
         "format": FORMAT,
-        "imus": {"upper_arm": {}, "forearm": {}},
-        "arm": {"calibration_file": "arm.yaml", "upper_arm_length": upper_arm, "forearm_length": forearm},
+        "imus": {"torso": {}, "upper_arm": {}, "forearm": {}},
+        "arm": {
+            "calibration_file": "arm.yaml",
+            "upper_arm_length": upper_arm,
+            "forearm_length": forearm,
+            "torso_to_shoulder": list(scenario.arm.torso_to_shoulder),
+        },
         "whiskers": {"whisker": whisker},
     }
     demo.rig.write_text(yaml.safe_dump(description, sort_keys=False, default_flow_style=None), "utf-8")

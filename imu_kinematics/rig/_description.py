@@ -20,6 +20,7 @@ from ._parameters import PARAMETERS
 from ._parameters._whisker import field_topic
 
 FORMAT = 1
+SIDES = ("left", "right")
 WRIST_POSE = "arm/wrist_pose"
 
 _KEYS = (
@@ -28,6 +29,7 @@ _KEYS = (
     "fixed_frame",
     "imus",
     "arm",
+    "arms",
     "whiskers",
     "whisker_array",
     "whisker_ports",
@@ -41,6 +43,9 @@ _SENSOR_TOPICS = {
     "pose_node": ("motion", "fix/pose", "fix/point"),
 }
 _POSE_OUTPUTS = {"arm_node": ("arm/elbow_pose", WRIST_POSE), "pose_node": ("pose",)}
+_SHARED_BY_ARMS = ("torso/imu/data", "torso/pose", "exoskeleton/joint_states")
+_ONE_TRUNK = ("shoulder_position", "use_torso", "use_torso_pose", "torso_frame", "trunk_frame", "fixed_frame")
+_HALF_A_TRUNK = 0.19  # m from its middle to a shoulder
 _LINK = ("baudrate", "rate")
 _WORD = r"(?!.*__)[A-Za-z_][A-Za-z0-9_]*"
 _NAME = re.compile(rf"/?{_WORD}(/{_WORD})*")
@@ -69,6 +74,11 @@ class NodeSpec:
     topics: dict[str, str] = field(default_factory=dict)  # the node's own name for a topic: the absolute one
     device: str = ""  # an IMU's serial string or port, for its driver
     link: dict[str, float] = field(default_factory=dict)  # that driver's baudrate and rate, where given
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """All of its parameters, the defaults too."""
+        return {name: known.default for name, known in PARAMETERS[self.executable].items()} | self.parameters
 
     def topic(self, name: str) -> str:
         """The absolute name of a topic of this node, after remapping."""
@@ -102,7 +112,10 @@ class Rig:
             rig._add("orientation_node", sensor, section, f"imus.{sensor}")
         if "arm" in document:
             rig._add("arm_node", "", document.value("arm"), "arm")
-            rig._suit_arm_to_imus()
+        if "arms" in document:
+            rig._add_arms(document)
+        for arm in rig.of("arm_node"):
+            rig._suit_arm_to_imus(arm)
         if "pose" in document:
             rig._add("pose_node", "", document.value("pose"), "pose")
         for sensor, section in _named_sections(document, "whiskers").items():
@@ -151,15 +164,52 @@ class Rig:
             spec.topics.setdefault(topic, resolve(self.namespace, topic))
         self.whisker_ports.append(spec)
 
-    def _suit_arm_to_imus(self) -> None:
-        imus = {spec.namespace.rpartition("/")[2]: spec.parameters for spec in self.of("orientation_node")}
-        (arm,) = self.of("arm_node")
-        if imus:  # otherwise they are oriented elsewhere, and we know nothing of them
-            use_mag = all(imus.get(name, {}).get("use_mag", True) for name in ("upper_arm", "forearm"))
-            arm.parameters.setdefault("use_mag", use_mag)
-            arm.parameters.setdefault("use_torso", "torso" in imus)
+    def _add_arms(self, document: Fields) -> None:
+        """Each in the namespace of its side, on one trunk."""
+        if "arm" in document:
+            raise InputError("give either arm, or arms with left and right")
+        sides = document.section("arms", SIDES)
+        for side, section in _mapping(document, "arms").items():
+            self._add("arm_node", side, section, f"arms.{side}")
+            arm = self.nodes[-1]
+            if arm.parameters.setdefault("side", side) != side:
+                raise sides.error(f"{side}.side", f"must be {side}")
+            arm.parameters.setdefault("joint_prefix", f"{side}_")
+            arm.parameters.setdefault("trunk_frame", own_frame(self.namespace, "arm_trunk"))
+            arm.parameters.setdefault(
+                "torso_to_shoulder", [0.0, _HALF_A_TRUNK * (1 if side == "left" else -1), 0.0]
+            )
+            for topic in _SHARED_BY_ARMS:
+                arm.topics.setdefault(topic, resolve(self.namespace, topic))
+
+    def _suit_arm_to_imus(self, arm: NodeSpec) -> None:
+        imus = {spec.topic("imu/data"): spec.parameters for spec in self.of("orientation_node")}
+        if not imus:  # they are oriented elsewhere, and we know nothing of them
+            return
+        named = {spec.namespace.rpartition("/")[2]: spec.parameters for spec in self.of("orientation_node")}
+        own = [
+            imus.get(arm.topic(f"{name}/imu/data"), named.get(name, {})) for name in ("upper_arm", "forearm")
+        ]
+        arm.parameters.setdefault("use_mag", all(imu.get("use_mag", True) for imu in own))
+        arm.parameters.setdefault("use_torso", "torso" in named or arm.topic("torso/imu/data") in imus)
+        if arm.namespace != self.namespace:
+            for topic in (arm.topic(f"{name}/imu/data") for name in ("upper_arm", "forearm")):
+                if topic not in imus:
+                    sensor = topic.removeprefix(self.namespace).removesuffix("/imu/data").lstrip("/")
+                    raise InputError(
+                        f"arms.{arm.parameters['side']} needs a sensor called {sensor} under imus"
+                    )
 
     def _check(self) -> None:
+        for name in _ONE_TRUNK:
+            if len({repr(arm.settings[name]) for arm in self.of("arm_node")}) > 1:
+                raise InputError(
+                    f"arms.left and arms.right are on one trunk, so their {name} must be the same"
+                )
+        for name in ("joint_prefix", "calibration_file"):
+            values = [arm.parameters.get(name) for arm in self.of("arm_node")]
+            if None not in values and len(set(values)) < len(values):
+                raise InputError(f"arms.left and arms.right must not have the same {name}")
         if not self.nodes:
             raise InputError("the rig is empty: give it imus, an arm, whiskers or a pose filter")
         imus = [spec.parameters for spec in self.of("orientation_node")]
@@ -181,7 +231,7 @@ class Rig:
         """What the rig takes from outside: each topic's usual absolute name, and the one it has here."""
         made_here = {s.topic(name) for s in self.nodes for name in _POSE_OUTPUTS.get(s.executable, ())}
         return {
-            resolve(spec.namespace, name): spec.topic(name)
+            resolve(self.namespace if name in _SHARED_BY_ARMS else spec.namespace, name): spec.topic(name)
             for spec in self.nodes
             for name in spec.sensor_inputs()
             if spec.topic(name) not in made_here
@@ -276,7 +326,7 @@ def read_rig(path: Path) -> dict[str, Any]:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     sections = [document[key] for key in ("arm", "pose") if key in document]
-    for key in ("imus", "whiskers"):
+    for key in ("imus", "whiskers", *({"arms"} & document.keys())):
         document[key] = {name: section or {} for name, section in (document.get(key) or {}).items()}
         sections += document[key].values()
     for section in sections:

@@ -69,10 +69,11 @@ def driver_specs(rig: Rig, package: str) -> list[NodeSpec]:
     driver, imus = DRIVERS[package], rig.of("orientation_node")
     specs = []
     for imu in imus:
-        name = imu.namespace.rpartition("/")[2]
+        name = imu.namespace.removeprefix(rig.namespace).lstrip("/")
         if not imu.device:  # the driver would take whichever sensor it found first
+            argument = "" if "/" in name else f"{name}:=SERIAL_OR_PORT, or "
             raise InputError(
-                f"say which sensor is '{name}': give {name}:=SERIAL_OR_PORT, or its device in the rig file; "
+                f"say which sensor is '{name}': give {argument}its device in the rig file; "
                 "the verb `devices` lists them"
             )
         if sum(os.path.realpath(other.device) == os.path.realpath(imu.device) for other in imus) > 1:

@@ -9,6 +9,7 @@ from .._arrays import Array
 from ..arm._kinematics import DEFAULT_LENGTHS, ArmPose, forward_kinematics
 from ..geometry._quaternions import quat_from_rotvec, quat_multiply, quat_rotate
 from ..sensors._samples import Samples, merge_streams
+from ._flesh import as_a_person, sensor_on_flesh
 from ._imu import EARTH_FIELD, ImuErrors, Motion, simulate_imu
 
 # Times (n,) to joint angles (n, 6) in the order of arm.JOINTS. It must be twice differentiable.
@@ -61,10 +62,11 @@ def routine_then(trajectory: Trajectory) -> Trajectory:
 
 @dataclass
 class SimulatedArm:
-    """The shoulder stays at the world's origin. `seed` fixes the mountings, clocks and sensor errors.
+    """The trunk stays at the world's origin. `seed` fixes the mountings, clocks and sensor errors.
 
-    The wearer faces `facing` radians anticlockwise from east. From the end of the calibration routine the
-    torso turns and leans by up to `torso_sway` radians.
+    The wearer faces `facing` radians anticlockwise from east. In the seconds `sway_between` the
+    torso turns and leans by up to `torso_sway` radians, and carries the shoulder round at
+    `torso_to_shoulder`. With `flesh` it is a person's arm, and not a mechanism.
     """
 
     trajectory: Trajectory = calibration_routine
@@ -74,19 +76,25 @@ class SimulatedArm:
     torso: bool = False
     facing: float = 0.0
     torso_sway: float = 0.0
+    sway_between: tuple[float, float] = (ROUTINE_DURATION, 1e9)
+    torso_to_shoulder: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    flesh: bool = False
     q_segment_sensor: dict[str, Array] = field(init=False)
 
     def __post_init__(self) -> None:
         mountings = np.random.default_rng(self.seed).normal(size=(3, 4))
         mountings /= np.linalg.norm(mountings, axis=1, keepdims=True)
         self.q_segment_sensor = dict(zip(self.segments, mountings))
+        if self.flesh:
+            self.trajectory = as_a_person(self.trajectory)
 
     @property
     def segments(self) -> tuple[str, ...]:
         return ("upper_arm", "forearm", "torso") if self.torso else ("upper_arm", "forearm")
 
     def q_world_torso(self, t: Array) -> Array:
-        sway = ease(t, ROUTINE_DURATION, ROUTINE_DURATION + 2.0) * self.torso_sway
+        start, end = self.sway_between
+        sway = (ease(t, start, start + 2.0) - ease(t, end - 2.0, end)) * self.torso_sway
         lean = quat_from_rotvec(sway * _sines(t, [0.2, 0.3, 1.0], [0.11, 0.17, 0.07]))
         return quat_multiply(quat_from_rotvec([0.0, 0.0, self.facing]), lean)
 
@@ -95,8 +103,8 @@ class SimulatedArm:
         pose = forward_kinematics(self.trajectory(t), side=self.side, lengths=self.lengths)
         q = self.q_world_torso(t)
         return ArmPose(
-            quat_rotate(q, pose.elbow),
-            quat_rotate(q, pose.wrist),
+            quat_rotate(q, pose.elbow + self.torso_to_shoulder),
+            quat_rotate(q, pose.wrist + self.torso_to_shoulder),
             quat_multiply(q, pose.q_upper_arm),
             quat_multiply(q, pose.q_forearm),
         )
@@ -114,6 +122,10 @@ class SimulatedArm:
                 "upper_arm": (pose.elbow, pose.q_upper_arm, [0.01, 0.04, 0.4 * self.lengths[0]]),
                 "forearm": (pose.wrist, pose.q_forearm, [0.0, 0.025, 0.2 * self.lengths[1]]),
             }[segment]
+            if self.flesh and segment == "upper_arm":
+                q_world_segment = quat_multiply(
+                    q_world_segment, sensor_on_flesh(self.trajectory(t), self.side)
+                )
             position = origin + quat_rotate(q_world_segment, offset)
             return position, quat_multiply(q_world_segment, self.q_segment_sensor[segment])
 

@@ -1,6 +1,7 @@
-"""The demo's scenario: an arm moves freely, then twice brushes the whisker on its wrist against a pin."""
+"""The demo's scenario: a person turns and moves an arm, then brushes its whisker against a pin."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ._whisker import Touches, Whisker
 
 DURATION = 26.0
 WHISKER_RATE = 250.0
+TORSO_TO_SHOULDER = (0.0, -0.19, 0.0)
 
 # The whisker points along the forearm, and bends in the plane across the thumb.
 MOUNT_POSITION = (0.02, 0.0, -0.04)
@@ -26,7 +28,7 @@ _BRUSHES = ((16.0, 0.10), (20.5, 0.12))  # when each starts, and how far the sho
 
 @dataclass(frozen=True)
 class RigTruth:
-    """A row per time. Positions are from the shoulder in the world, but `contact` is in the whisker's base
+    """A row per time. Positions are from the trunk in the world, but `contact` is in the whisker's base
     frame, and NaN while free. `q_world_sensor` is per IMU, and `angles` are in the order of arm.JOINTS."""
 
     q_world_sensor: dict[str, Array]
@@ -41,7 +43,7 @@ class RigTruth:
 class SimulatedRig:
     """Recordings, the settings to track them with, and the truth.
 
-    `arm_calibration` holds raw upper_arm and forearm IMUs, with the poses at `hanging` and `bent`.
+    `arm_calibration` holds raw torso, upper_arm and forearm IMUs, with the poses at `hanging` and `bent`.
     `whisker_contacts` and `whisker_fields` (T) are the whisker's table, with NaN contacts at rest.
     `run` holds the same IMUs and a whisker with only mag. `mount_position`, `mount_quat`, `plane_z` and
     `base_drift` are `WhiskerTracker`'s settings for a base that the estimated wrist carries.
@@ -90,7 +92,8 @@ class SimulatedRig:
 def simulate_rig(seed: int = 0) -> SimulatedRig:
     """`seed` fixes the IMUs' mountings, clocks and errors, and all noise."""
     rng = np.random.default_rng([seed, 100])
-    arm, whisker = SimulatedArm(_move_then_brush, seed=seed), Whisker()
+    wearer = partial(SimulatedArm, seed=seed, flesh=True, torso=True, torso_to_shoulder=TORSO_TO_SHOULDER)
+    arm, whisker = wearer(_move_then_brush, torso_sway=0.9, sway_between=(2.0, 13.0)), Whisker()
     origin, q_world_base = _base_pose(arm, np.array([_BRUSHES[0][0]]))
     pin = (origin + quat_rotate(q_world_base, _PIN_WHEN_READY))[0]
 
@@ -99,7 +102,7 @@ def simulate_rig(seed: int = 0) -> SimulatedRig:
     field = _touches(arm, whisker, pin, t, rng).field + earth
     run = merge_streams(arm.streams(DURATION) | {"whisker": (t, {"mag": field})})
     contacts, fields = whisker.calibration_table(rng)
-    return SimulatedRig(arm, whisker, SimulatedArm(seed=seed).record(), contacts, fields, run, pin)
+    return SimulatedRig(arm, whisker, wearer().record(), contacts, fields, run, pin)
 
 
 def _move_then_brush(t: Array) -> Array:

@@ -8,7 +8,7 @@ from imu_kinematics._kernel import COMPILED
 from imu_kinematics.arm import JOINTS, ArmSensors, calibrate_arm
 from imu_kinematics.geometry import quat_from_rotvec, quat_multiply, quat_rotate
 from imu_kinematics.sensors import Samples
-from imu_kinematics.simulation._arm import BENT_AT, HANGING_AT, SimulatedArm, free_motion
+from imu_kinematics.simulation._arm import BENT, BENT_AT, HANGING, HANGING_AT, SimulatedArm, ease, free_motion
 
 RATE = 50.0
 POSES = {"hanging": HANGING_AT, "bent": BENT_AT}
@@ -26,9 +26,33 @@ def filtered(arm, duration=40.0, use_mag=True, **options):
 
 
 @cache
-def calibration(side="right", torso=False):
-    routine = exact(SimulatedArm(side=side, torso=torso), signals=("quat", "acc"))
+def calibration(side="right", torso=False, flesh=False):
+    routine = exact(SimulatedArm(side=side, torso=torso, flesh=flesh), signals=("quat", "acc"))
     return calibrate_arm(routine, side=side, **POSES)
+
+
+def person(side="right", torso=False):
+    return calibration(side, torso, True)
+
+
+def hang_then_bend(t):
+    return HANGING + ease(t, 2.0, 3.0) * (BENT - HANGING)
+
+
+def hang_bend_move(t):
+    return hang_then_bend(t) + ease(t, 5.0, 7.0) * (free_motion(t) - BENT)
+
+
+def sigmas(columns):
+    return np.degrees(np.column_stack([columns[f"{joint}_sigma"] for joint in JOINTS]))
+
+
+def stacked(columns, name, axes="xyz"):
+    return np.column_stack([columns[f"{name}_{axis}"] for axis in axes])
+
+
+def later(samples, seconds):
+    return Samples(samples.stamps_ns + round(seconds * 1e9), samples.sensors)
 
 
 def moving(duration=10.0, signals=("quat",), **options):
@@ -86,9 +110,5 @@ def one_by_one(samples):
         for segment in ("torso", "upper_arm", "forearm"):
             own = {key: values[row] for key, values in samples.sensors.get(segment, {}).items()}
             if own and not np.isnan(own["quat"]).all():
-                tilt_sigma = own["tilt_sigma"][0] if "tilt_sigma" in own else 0.0
-                yield (
-                    row,
-                    (segment, t, own["quat"], own.get("gyr"), own.get("acc")),
-                    {"tilt_sigma": tilt_sigma},
-                )
+                options = {name: own[name][0] for name in ("tilt_sigma", "heading_sigma") if name in own}
+                yield row, (segment, t, own["quat"], own.get("gyr"), own.get("acc")), options

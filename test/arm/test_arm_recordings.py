@@ -1,35 +1,30 @@
 """Real arms and joints. benchmarks/arm_accuracy.py scores all of them; these keep the hard cases right."""
 
-import ast
-
 import numpy as np
 import pytest
-from arm.arm_runs import degrees_between, one_by_one, with_slip
+from arm.arm_runs import degrees_between, one_by_one
+from arm.people import (
+    RAW,
+    SEGMENTS,
+    Person,
+    bonfiglio_calibration,
+    load,
+    marker_angles,
+    misses,
+    oriented,
+    rms,
+    rows_of,
+    sigmas_of,
+    stacked_angles,
+)
 
 from imu_kinematics import InputError
-from imu_kinematics.arm import ArmSensors, ArmTracker, GuidedCalibration, calibrate_arm
-from imu_kinematics.sensors import Samples
-from imu_kinematics.simulation._arm import ease
-
-RAW = ("gyr", "acc", "mag")
-
-
-def load(folder, pattern):
-    return dict(np.load(next(folder.glob(f"arm/{pattern}*.npz"))))
-
-
-def oriented(trial, signals, start=0.0):
-    sensors = {
-        name: {signal: trial[f"{signal}{index}"].astype(float) for signal in signals}
-        for index, name in ((1, "upper_arm"), (2, "forearm"))
-    }
-    samples = Samples(np.round((trial["t"].astype(float) + start) * 1e9).astype(np.int64), sensors)
-    return ArmSensors(sensors).orient(samples)
+from imu_kinematics.arm import ArmTracker, GuidedCalibration, calibrate_arm
 
 
 def joined(folder, numbers, signals):
     trials = (load(folder, f"bonfiglio/{number:02d}") for number in numbers)
-    return [oriented(trial, signals, 100.0 * index) for index, trial in enumerate(trials)]
+    return [oriented(trial, signals, start=100.0 * index) for index, trial in enumerate(trials)]
 
 
 def scatter(columns, trial, after, signs=(1,)):
@@ -39,38 +34,47 @@ def scatter(columns, trial, after, signs=(1,)):
     return np.degrees(np.nanstd(differences, axis=1).min(axis=0))
 
 
-def test_a_person_is_tracked_through_fast_and_extreme_motion_until_a_sensor_slips(real_data):
-    slow, fast, extreme = (load(real_data, f"mcinnes/P003_{kind}") for kind in ("JA_Slow", "JA_Fast", "ROM"))
-    found = calibrate_arm(oriented(slow, ["quat"]), side="right")
-    events = ast.literal_eval(str(slow["events"]))
-    assert found.pose_times == pytest.approx([events["N_self"], events["Alt_self"]], abs=2.0)
-    assert found.softness == 1.0
-    assert degrees_between(found.pronation_axis, slow["ref_j2"]) < 6.0
-    for trial, limit in ((fast, 4.0), (extreme, 7.0)):
-        columns = ArmTracker(found).update_batch(oriented(trial, ["quat"]))
-        assert columns["valid"].all()
-        assert scatter(columns, trial, 1.0).max() < limit
-    samples = oriented(fast, ["quat"])[2000:3500]
-    slipped = with_slip(samples, "upper_arm", 0.8 * ease(samples.t, 25.0, 25.2) * found.upper_arm_axis)
-    assert not ArmTracker(found).update_batch(slipped)["valid"][samples.t > 25.3].any()
+@pytest.mark.parametrize(
+    ("name", "limits"), [("P008", [11.5, 7.0, 3.5, 3.5]), ("P016", [6.0, 5.0, 3.0, 3.5])]
+)
+def test_the_people_with_the_softest_arms_are_neither_refused_nor_taken_to_slip(real_data, name, limits):
+    person = Person.named(real_data, name)
+    found = person.calibrate()
+    assert found.softness == 1.0 and found.north and not found.doubts
+    offset, errors = person.offset(found), []
+    for trial in (person.fast, rows_of(person.daily, person.daily["t"] > person.daily["t"][-1] - 100.0)):
+        columns = ArmTracker(found).update_batch(oriented(trial, segments=SEGMENTS))
+        missed = person.misses(stacked_angles(columns), trial, offset)[:, :4]
+        assert columns["valid"].mean() > 0.97 and np.mean(np.abs(missed) > 3.0 * sigmas_of(columns)) < 0.05
+        assert np.degrees(np.nanmax(np.abs(columns["elbow_carrying"]))) < 25.0
+        errors.append(np.degrees(rms(missed)))
+    assert (np.mean(errors, axis=0) < limits).all()
 
 
-def test_the_guide_follows_a_real_wearer(real_data):
-    slow = load(real_data, "mcinnes/P017_JA_Slow")
-    guide = GuidedCalibration("right", step_timeout=40.0)
-    for _, sample, _ in one_by_one(oriented(slow, ["quat"])[::2]):
+@pytest.mark.parametrize("name", ["P006", "P020"])
+def test_the_guide_and_the_check_follow_a_wearer_who_rests_in_other_poses_too(real_data, name):
+    person, guide = Person.named(real_data, name), GuidedCalibration("right")
+    samples = oriented(person.slow)[:6000:4]
+    for _, sample, _ in one_by_one(samples):
         guide.update(*sample)
-    assert degrees_between(guide.prepare_fit()().pronation_axis, slow["ref_j2"]) < 6.0
+    found = guide.prepare_fit()()
+    assert found.pose_times == pytest.approx(list(person.poses.values()), abs=2.5)
+    assert degrees_between(found.pronation_axis, person.slow["ref_j2"]) < 4.0
+    tracker = ArmTracker(found)
+    tracker.start_check()
+    assert tracker.update_batch(samples[:400])["valid"][-1]
 
 
-def test_a_forearm_heading_that_is_far_off_is_put_right(real_data):
-    found = calibrate_arm(joined(real_data, (1, 12, 2, 3, 18), RAW), side="right", hanging=3.0, bent=101.5)
-    circles = load(real_data, "bonfiglio/20")
-    columns = ArmTracker(found).update_batch(oriented(circles, RAW))
-    assert columns["valid"][circles["t"] > 2.0].all()
-    assert scatter(columns, circles, 2.0).max() < 7.0
-    hanging = ArmTracker(found).update_batch(oriented(load(real_data, "bonfiglio/01"), RAW))
-    assert np.ptp(hanging["elbow_pronation"][hanging["valid"]]) < 0.2
+def test_raw_signals_are_right_with_a_heading_far_off_and_after_a_restart_in_motion(real_data):
+    found, offset = bonfiglio_calibration(real_data)
+    for number, start, limit in ((20, 0.0, 5.0), (19, 4.3, 5.0), (11, 4.3, 9.0)):
+        trial = load(real_data, f"bonfiglio/{number}")
+        trial = rows_of(trial, trial["t"] >= start)
+        columns = ArmTracker(found).update_batch(oriented(trial, RAW))
+        missed = misses(stacked_angles(columns), marker_angles(trial), offset)[:, 2:4]
+        assert columns["valid"][trial["t"] > start + 4.0].all()
+        assert np.degrees(rms(missed)).max() < limit
+        assert np.mean(np.abs(missed) > 3.0 * sigmas_of(columns)[:, 2:]) < 0.01
 
 
 @pytest.mark.parametrize("side", [None, "right"])

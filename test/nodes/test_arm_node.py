@@ -6,42 +6,20 @@ import pytest
 
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
-from geometry_msgs.msg import PoseStamped
-from rclpy.qos import DurabilityPolicy, QoSProfile
-from ros_bench import oriented, seconds, values, xyz
+from arm.arm_runs import hang_bend_move
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from nodes.wearing import LATCHED, angle_errors, watch_states, wear
+from ros_bench import seconds, values, xyz
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, Float32, String
 from visualization_msgs.msg import MarkerArray
 
 from imu_kinematics import InputError
 from imu_kinematics.arm import JOINTS, ArmCalibration, ArmTracker
-from imu_kinematics.geometry._quaternions import quat_from_rotvec, quat_multiply
+from imu_kinematics.geometry._quaternions import quat_from_rotvec
 from imu_kinematics.recordings import load_calibration
 from imu_kinematics.simulation._arm import SimulatedArm
-
-LATCHED = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-ORDER = ("torso", "upper_arm", "forearm")
-
-
-def wear(bench, arm, start, end, namespace="", segments=ORDER, turn=(1, 0, 0, 0), until=lambda: False):
-    """Feed the true orientations at 50 Hz. `turn` slips the forearm's sensor."""
-    t = np.arange(round(start * 50), round(end * 50)) / 50
-    quats = {
-        name: arm.sensor_motion(name)(t)[1] for name in ORDER if name in arm.segments and name in segments
-    }
-    if "forearm" in quats:
-        quats["forearm"] = quat_multiply(quats["forearm"], turn)
-    for row, stamp in enumerate(t):
-        for name, quat in quats.items():
-            bench.send(f"{namespace}/{name}/imu/data", oriented(stamp, quat[row]))
-        if until():
-            return
-
-
-def angle_errors(joints, arm):
-    assert all(tuple(message.name) == JOINTS for message in joints)
-    t = np.array([seconds(message) for message in joints])
-    return np.degrees(np.array([message.position for message in joints]) - arm.trajectory(t))
 
 
 def test_two_arms_at_once_in_namespaces(bench, arm_scene):
@@ -89,15 +67,22 @@ def test_a_stale_sensor_stops_the_output_and_is_named(bench, arm_scene):
     assert len(joints) == published
 
 
-def test_a_slipped_sensor_marks_the_output_invalid(bench, arm_scene):
+def test_a_slip_outlasts_a_reset_until_a_check_passes(bench, arm_scene):
     scene = arm_scene()
     node = bench.start("arm_node", calibration_file=scene.file)
     joints = bench.watch(JointState, "arm/joint_states")
     wear(bench, scene.arm, 0, 10)
     across = load_calibration(scene.file, ArmCalibration).forearm_frame[:, 0]
-    wear(bench, scene.arm, 10, 25, turn=quat_from_rotvec(0.8 * across))
-    assert 9.98 <= seconds(joints[-1]) < 20
+    wear(bench, scene.arm, 10, 15, turn=quat_from_rotvec(0.8 * across))
+    assert 9.98 <= seconds(joints[-1]) < 14
     assert "slip" in bench.report(node).message
+    published, states = len(joints), watch_states(bench)
+    wear(bench, scene.arm, 15, 17)
+    assert bench.call("arm_node/reset").success
+    wear(bench, scene.arm, 17, 19)
+    assert len(joints) == published and states() == ["misfit", "checking"]
+    wear(bench, SimulatedArm(lambda t: hang_bend_move(t - 30.0)), 30, 35)
+    assert len(joints) > published and "tracking" in states()
 
 
 def test_refines_off_the_callback_thread_without_a_jump(bench, arm_scene, monkeypatch):
@@ -134,7 +119,8 @@ def test_guided_calibration_saves_and_is_loaded_at_the_next_start(bench, tmp_pat
     bench.until(lambda: prompts[-1].data.startswith("Calibrat") and progress[-1].data in (0, 1))
     assert prompts[-1].data == f"Calibrated, and saved to {file}"
     assert any("thumb up" in prompt.data for prompt in prompts)
-    assert any("palm" in marker.text for array in markers for marker in array.markers)
+    texts = [marker for array in markers for marker in array.markers if "palm" in marker.text]
+    assert 0.0 < texts[0].scale.x < texts[0].scale.z  # the width of a space
     bench.start("arm_node", "/next", calibration_file=str(file))
     for namespace in ("", "/next"):
         joints = bench.watch(JointState, f"{namespace}/arm/joint_states")
@@ -142,7 +128,7 @@ def test_guided_calibration_saves_and_is_loaded_at_the_next_start(bench, tmp_pat
         assert abs(angle_errors(joints[-50:], arm)).max() < 3
 
 
-def test_a_failed_guided_calibration_keeps_the_previous_one(bench, arm_scene):
+def test_a_failed_guided_calibration_keeps_the_file_but_not_its_trust(bench, arm_scene):
     scene = arm_scene()
     before = Path(scene.file).read_bytes()
     bench.start("arm_node", calibration_file=scene.file)
@@ -150,6 +136,7 @@ def test_a_failed_guided_calibration_keeps_the_previous_one(bench, arm_scene):
         bench.watch(String, "arm/calibration/prompt", LATCHED),
         bench.watch(JointState, "arm/joint_states"),
     )
+    states = watch_states(bench)
     assert bench.call("arm_node/calibrate").success
     wear(bench, scene.arm, 0, 29)  # it never holds still
     assert not joints
@@ -157,8 +144,13 @@ def test_a_failed_guided_calibration_keeps_the_previous_one(bench, arm_scene):
     bench.until(lambda: "failed" in prompts[-1].data)
     assert "did not hang still" in prompts[-1].data
     wear(bench, scene.arm, 32, 33)
-    assert abs(angle_errors(joints[-25:], scene.arm)).max() < 3
+    assert not joints and states()[-2:] == ["calibrating", "unchecked"]
     assert Path(scene.file).read_bytes() == before
+    assert bench.call("arm_node/check").success
+    arm = SimulatedArm(lambda t: hang_bend_move(t - 34.0))
+    wear(bench, arm, 34, 39)
+    bench.until(lambda: prompts[-1].data == "Check passed")
+    assert abs(angle_errors(joints[-25:], arm)).max() < 3
 
 
 def test_the_side_is_never_guessed(bench, arm_scene):
@@ -166,3 +158,57 @@ def test_the_side_is_never_guessed(bench, arm_scene):
     assert "side" in bench.call("arm_node/calibrate").message
     with pytest.raises(InputError, match="side is left, but calibration_file is of a right arm"):
         bench.start("arm_node", "/other", calibration_file=arm_scene().file, side="left")
+
+
+def test_every_estimate_comes_with_its_sigmas_and_the_state_with_a_heartbeat(bench, arm_scene):
+    scene = arm_scene(torso=True)
+    bench.start("arm_node", calibration_file=scene.file, joint_prefix="r_")
+    joints, sigmas = (bench.watch(JointState, f"arm/joint_{kind}") for kind in ("states", "sigmas"))
+    wrists = bench.watch(PoseWithCovarianceStamped, "arm/wrist_covariance")
+    statuses = bench.watch(DiagnosticArray, "arm/status", LATCHED)
+    wear(bench, scene.arm, 0, 1)
+    assert (
+        [m.header.stamp for m in joints]
+        == [m.header.stamp for m in sigmas]
+        == [m.header.stamp for m in wrists]
+    )
+    assert list(joints[-1].name) == list(sigmas[-1].name) == [f"r_{joint}" for joint in JOINTS]
+    assert 0.005 < min(sigmas[-1].position) < max(sigmas[-1].position) < 0.2
+    assert 0.005 < np.sqrt(wrists[-1].pose.covariance[:15:7].sum()) < 0.1
+    first = next(array for array in statuses if array.status[0].message == "tracking")
+    assert first.header.stamp == joints[0].header.stamp and values(first.status[0])["state"] == "tracking"
+    bench.until(lambda: [array.status[0].message for array in statuses[-3:]] == ["stale"] * 3)
+
+
+def test_a_gap_in_the_torso_leaves_the_elbow(bench, arm_scene):
+    scene = arm_scene(torso=True)
+    bench.start("arm_node", calibration_file=scene.file)
+    joints, states = bench.watch(JointState, "arm/joint_states"), watch_states(bench)
+    wear(bench, scene.arm, 0, 1)
+    wear(bench, scene.arm, 1, 2, segments=["upper_arm", "forearm"])
+    assert seconds(joints[-1]) == 1.98 and tuple(joints[-1].name) == JOINTS[3:] and "no_shoulder" in states()
+
+
+def test_a_required_check_comes_before_any_output(bench, arm_scene):
+    bench.start("arm_node", calibration_file=arm_scene().file, require_check=True)
+    joints, states = bench.watch(JointState, "arm/joint_states"), watch_states(bench)
+    arm = SimulatedArm(lambda t: hang_bend_move(t % 5.0))
+    wear(bench, arm, 0, 4.9)
+    assert not joints and states() == ["unchecked"] and bench.call("arm_node/check").success
+    wear(bench, arm, 10, 14.9)
+    assert joints and states()[:2] == ["unchecked", "checking"]
+
+
+def test_ctrl_c_leaves_no_subscriber_with_valid_true(bench, arm_scene):
+    scene = arm_scene()
+    process = bench.launch("arm_node", calibration_file=scene.file, stale_after=0.5)
+    valid, states = bench.watch(Bool, "arm/valid", LATCHED), watch_states(bench)
+    clock = iter(np.arange(0.0, 600.0, 0.2))
+
+    def is_tracking():
+        wear(bench, scene.arm, start := next(clock), start + 0.2)
+        return valid and valid[-1].data
+
+    bench.until(is_tracking)
+    process.stop()
+    bench.until(lambda: not valid[-1].data and states()[-1] == "stopped")

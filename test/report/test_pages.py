@@ -154,7 +154,7 @@ JUDGES = {
         ("imu", "mag_disturbed", T < 3, Level.CHECK, "disturbed in 30 %"),
         ("imu", "converged", T >= 6, Level.BAD, "not converged in 60 %"),
         ("imu", "heading_sigma", np.where(T < 4, 1.0, 0.01), Level.CHECK, "above 10° in 40 %"),
-        ("arm", "elbow_flexion", -1.0 + 0 * T, Level.BAD, "as no elbow bends"),
+        ("arm", "elbow_flexion_sigma", 0.3 + 0 * T, Level.CHECK, "flexion's σ"),
         ("whisker", "contact_x", np.where(T < 2, 0.0, np.nan), Level.BAD, "100 of the 500"),
         ("whisker", "sigma", 0.005 + 0 * T, Level.CHECK, "mm in 100 %"),
     ],
@@ -188,21 +188,24 @@ def test_a_rig_copes_with_absent_columns_wild_readings_and_a_bad_clock(seed):
     t = np.r_[T[:200], T[:150], 1e9 + T[:150]]
     gyr = rng.choice([0.0, 1.0, np.nan, np.inf, -1e300], (len(T), 3))
     overview = overview_of(t, columns, rng.random(len(T)) < 0.01, {"gyr": gyr})
-    level, text = verdict(rig_page(imus={"": overview}, arm=overview, whiskers={"": overview}))
+    level, text = verdict(rig_page(imus={"": overview}, arms={"arm": overview}, whiskers={"": overview}))
     assert level == "check" and text.count("The clock jumps 2 times") == 3
 
 
 def test_a_rig_without_results_says_so():
     assert verdict(rig_page())[0] == "bad"
-    assert verdict(rig_page(arm=Overview(), imus={"a": Overview()}, whiskers={"b": Overview()}))[0] == "bad"
+    assert (
+        verdict(rig_page(arms={"arm": Overview()}, imus={"a": Overview()}, whiskers={"b": Overview()}))[0]
+        == "bad"
+    )
 
 
 def test_arm_calibration_page(recording, arm_calibration, pages):
     page = arm_calibration_page(arm_calibration, recording, ArmSensors(recording.sensors))
     assert verdict(page)[0] == "good" and "right elbow" in page and 'type="range"' in page
     loose = replace(arm_calibration, axis_sigmas=(0.2, 0.01))
-    level, text = verdict(arm_page(Overview(), recording, loose, reasons={"stale forearm": 3}))
-    assert level == "bad" and "axes to 11°" in text and "3 rows: stale forearm" in text
+    level, text = verdict(arm_page(Overview(), recording, loose))
+    assert level == "bad" and "axes to 11°" in text
 
 
 @pytest.mark.parametrize(
@@ -284,7 +287,7 @@ def arm_html():
     t = T[(T < 6) | (T >= 7)]
     arm = overview_of(t, unknown=(t >= 2) & (t < 3))
     truth = {"arm": {"t": T, **columns_at(T)}}
-    return rig_page(arm=arm, truth=truth, errors=[("elbow flexion", "0.4°")], simulated=True)
+    return rig_page(arms={"arm": arm}, truth=truth, errors=[("elbow flexion", "0.4°")], simulated=True)
 
 
 def test_the_page_loads_offline_without_errors(browser, arm_html):
@@ -342,7 +345,7 @@ def test_play_pause_turn_and_click(browser, arm_html):
 
 
 def test_a_joint_without_positions_is_drawn_as_a_schematic(browser):
-    browser.show(rig_page(arm=overview_of(T, {"elbow_flexion": np.sin(T)})))
+    browser.show(rig_page(arms={"arm": overview_of(T, {"elbow_flexion": np.sin(T)})}))
     before = browser.value(ARM)
     seek(browser, 1.0)
     assert browser.value(ARM) not in (before, None)

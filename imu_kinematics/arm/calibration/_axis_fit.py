@@ -13,6 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Array
+from .._calibration import FLESH
+from .._model import TOGETHER_SIGMA
 from ._motion import KNOT_SPACING, Knots, Motion, turned, unit, wrapped
 
 # The parameters: two angles per axis, the splay, two levers, and the heading at each knot.
@@ -20,10 +22,18 @@ FIRST, SECOND, SPLAY, LEVERS, HEADINGS = slice(0, 2), slice(2, 4), 4, slice(5, 1
 
 _FREEDOM = 4.0  # of the Student-t
 _QUIET_SHOULDER = 0.3  # of the forearm's speed
-_SPLAY_SIGMA, _LEVER_SIGMA = math.radians(25.0), 0.3
-_DRIFT_SIGMA, _BEND_SIGMA = math.radians(0.7) * KNOT_SPACING, math.radians(1.5)
-_OVERSTRETCH, _OVERSTRETCH_SIGMA = math.radians(20.0), math.radians(10.0)
-_NORTH_SIGMA, _NORTH_MEMORY = math.radians(5.0), 30.0
+_SPLAY_SIGMA = math.radians(25.0)  # of the axes from a right angle
+_LEVER_SIGMA = 0.3  # m
+_DRIFT_SIGMA = math.radians(0.7) * KNOT_SPACING  # of the heading from knot to knot
+_BEND_SIGMA = math.radians(1.5)  # of the change in that
+_OVERSTRETCH = math.radians(20.0)
+_OVERSTRETCH_SIGMA = math.radians(10.0)
+NORTH_SIGMA = math.radians(5.0)
+
+# Seconds for which an error lasts, so that this much evidence counts as one measurement.
+_MOTION_MEMORY = 0.5
+_POSTURE_MEMORY = 2.0
+_NORTH_MEMORY = 30.0
 
 
 class AxisPrior(NamedTuple):
@@ -122,13 +132,15 @@ class AxisFit:
         *,
         hinge: bool = False,
         north: float | None = None,
+        north_sigma: float = NORTH_SIGMA,
         priors: Sequence[AxisPrior] = (),
         softness: float = 0.0,
         upper_up: Array | None = None,
     ) -> None:
         self.motion, self.knots, self.hinge, self.north = motion, knots, hinge, north
         self.knot_weights = knots.weights(motion)
-        self._priors, self.upper_up = priors, upper_up
+        self._priors, self.upper_up, self._north_sigma = priors, upper_up, north_sigma
+        self._together = motion.together if upper_up is not None and softness >= FLESH else None
         self._size = HEADINGS.start + len(knots.t)
         # Soft tissue moves with the shoulder, and its errors repeat instead of averaging out.
         shoulder_quiet = 1.0 / (
@@ -137,7 +149,7 @@ class AxisFit:
         self.activity = motion.activity * (0.02 + 0.4 * shoulder_quiet) ** softness
         # Errors of timing and heading grow with the motion of the upper arm.
         self._rate_size = 0.1 + motion.upper_speed + 0.2 * motion.fore_speed
-        self._lever_counts = motion.activity / 0.5 * motion.upper_terms.any(axis=1)
+        self._lever_counts = motion.activity / _MOTION_MEMORY * motion.upper_terms.any(axis=1)
         smooth = np.vstack([knots.differences(1) / _DRIFT_SIGMA, knots.differences(2) / _BEND_SIGMA])
         self._smoothness = np.hstack([np.zeros((len(smooth), HEADINGS.start)), smooth])
 
@@ -175,6 +187,8 @@ class AxisFit:
             found.append(self._one_centre(solution.levers, heading))
         if self.upper_up is not None:
             found.append(self._no_overstretch(solution.first, self.upper_up, b, by_second))
+        if self._together is not None:
+            found.append(self._tilting_as_one(heading, self._together))
         if self.north is not None:
             found.append(self._shared_north(heading, self.north))
         return found
@@ -199,7 +213,9 @@ class AxisFit:
         jacobian = self._jacobian(by_heading[:, None])
         jacobian[:, :, FIRST], jacobian[:, :, SECOND] = by_a[:, None] @ by_first, by_b[:, None] @ by_second
         size = self._rate_size[:, None]
-        return Residuals("rate", error[:, None] / size, jacobian / size[:, None], self.activity / 0.5, 0.01)
+        return Residuals(
+            "rate", error[:, None] / size, jacobian / size[:, None], self.activity / _MOTION_MEMORY, 0.01
+        )
 
     def _constant_splay(
         self, a: Array, b: Array, by_first: Array, by_second: Array, splay: float
@@ -209,7 +225,7 @@ class AxisFit:
         jacobian[:, :, FIRST], jacobian[:, :, SECOND] = b[:, None] @ by_first, a[:, None] @ by_second
         jacobian /= np.sqrt(1.0 - sine**2)[:, None]
         jacobian[:, :, SPLAY] = -1.0
-        return Residuals("joint", np.arcsin(sine) - splay, jacobian, self.activity / 2.0, 0.005)
+        return Residuals("joint", np.arcsin(sine) - splay, jacobian, self.activity / _POSTURE_MEMORY, 0.005)
 
     def _no_overstretch(self, first: Array, upper_up: Array, b: Array, by_second: Array) -> Residuals:
         forward = self.motion.upper @ np.cross(first, upper_up)
@@ -223,7 +239,7 @@ class AxisFit:
     def _one_axis(self, a: Array, b: Array, by_first: Array, by_second: Array) -> Residuals:
         jacobian = self._jacobian(-_about_vertical(b))
         jacobian[:, :, FIRST], jacobian[:, :, SECOND] = by_first, -by_second
-        return Residuals("joint", a - b, jacobian, self.activity / 2.0, 0.005)
+        return Residuals("joint", a - b, jacobian, self.activity / _POSTURE_MEMORY, 0.005)
 
     def _one_centre(self, levers: Array, heading: Array) -> Residuals:
         def parts(values: Array) -> Array:
@@ -238,9 +254,14 @@ class AxisFit:
         values = parts(upper @ np.r_[1.0, levers[:3]] - from_fore)
         return Residuals("lever", values, jacobian, self._lever_counts, 0.02)
 
+    def _tilting_as_one(self, heading: Array, together: Array) -> Residuals:
+        values = wrapped(heading - np.angle(together))[:, None] / TOGETHER_SIGMA
+        jacobian = self._jacobian(np.full_like(values, 1.0 / TOGETHER_SIGMA))
+        return Residuals("together", values, jacobian, np.abs(together) / _MOTION_MEMORY)
+
     def _shared_north(self, heading: Array, north: float) -> Residuals:
-        values = wrapped(heading - self.motion.north - north)[:, None] / _NORTH_SIGMA
-        jacobian = self._jacobian(np.full_like(values, 1.0 / _NORTH_SIGMA))
+        values = wrapped(heading - self.motion.north - north)[:, None] / self._north_sigma
+        jacobian = self._jacobian(np.full_like(values, 1.0 / self._north_sigma))
         return Residuals("north", values, jacobian, self.motion.dt / _NORTH_MEMORY)
 
     def _prior(self, solution: Solution) -> tuple[Array, Array]:

@@ -1,47 +1,37 @@
 """A calibration that tells the wearer what to do, and watches until it has been done."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..._arrays import Array
 from ..._errors import InputError
-from ...geometry._scalar import Vector, conjugate, dot, multiply, norm, rotate, scale, to_rotvec
 from ...sensors._record import allocate
-from .._calibration import ArmCalibration
+from .._calibration import ArmCalibration, reaches_across
 from .._kinematics import side_sign
-from .._ticks import COLUMNS, FORE_QUAT, STRETCH, UPPER_QUAT, Pairing, T, collect_sample, pack_sample
+from .._packing import pack_readings, pack_sample
+from .._ticks import COLUMNS, PAIRING_LIMIT, STRETCH, TICK, Pairing, T, collect_sample, speed_between
+from ._advice import DONE, HANG, Advice, advise
 from ._calibrate import calibrate_ticks
-from ._poses import STILL_SPEED, Pose, mismatch
+from ._motion import motion_from_ticks
+from ._poses import STILL_SPEED
 
-
-class _Stage(NamedTuple):
-    prompt: str
-    goal: float  # seconds of holding, or radians of moving
-    missed: str
-
-
-_HANG, _BEND, _FLEX, _TURN, _REACH, _DONE = range(6)
-_STAGES = (
-    _Stage("Let the arm hang straight down, and hold still", 3.0, "the arm did not hang still"),
-    _Stage(
-        "Bend the elbow to 90°, forearm forward, thumb up, and hold still", 1.5, "the bent pose was not held"
-    ),
-    _Stage("Bend and straighten the elbow, thumb up", 11.0, "the elbow was not bent and straightened enough"),
-    _Stage("With the elbow bent, turn the palm up and down", 13.0, "the palm was not turned enough"),
-    _Stage("Reach forward and sideways, bending the elbow as you go", 4.5, "the arm was not raised enough"),
-)
-_POSE_AGE = 0.4  # s before the end of a hold at which the pose is taken
-_MAX_TICKS = 20_000
+_ADVICE_PERIOD = 0.25  # s
+_KEPT_OF_A_REST = 5.0  # s; waiting longer costs neither memory nor the attempt
+_GAP_REMEMBERED = 3.0  # s
+_HEADWAY = 0.02  # of the whole progress, which renews the time allowed
+_MAX_TICKS = 12_000  # ten minutes of movement
+_GAPS = "a sensor's link has gaps"
 
 
 class GuidedCalibration:
     """Feed it what an `ArmTracker` takes; show `prompt` and `progress` until `finished`; then fit.
 
-    A step that is not done within `step_timeout` seconds ends the attempt, and `failure` says why.
+    The wearer may take the steps in any order, and rest for any time. `step_timeout` seconds of movement
+    that brings the attempt no further, or of silence, end it, and `failure` says why.
     """
 
     def __init__(self, side: str, *, use_mag: bool = True, step_timeout: float = 30.0) -> None:
@@ -50,29 +40,28 @@ class GuidedCalibration:
             raise InputError(f"step_timeout must be above 0, not {step_timeout:g}")
         self._side, self._use_mag, self._step_timeout = side, use_mag, step_timeout
         self._pairings = allocate(Pairing)
-        self._tick = np.empty(COLUMNS)
         self._ticks: list[Array] = []
-        self._poses: list[Pose] = []
-        self._stage, self._achieved, self._stage_began = _HANG, 0.0, math.nan
-        self._failure = ""
+        self._tick, self._last = np.empty(COLUMNS), np.full(COLUMNS, np.nan)
+        self._advice, self._best, self._failure = Advice(HANG, "", 0.0), 0.0, ""
+        self._still_for = self._wasted = self._since_advice = 0.0
+        self._since_gap, self._heard_at = math.inf, math.nan
 
     @property
     def prompt(self) -> str:
-        """What the wearer should do now."""
+        """What the wearer should do now, and in brackets what is seen instead."""
         if self._failure:
             return f"Calibration failed: {self._failure}"
-        return "Done, relax" if self._stage == _DONE else _STAGES[self._stage].prompt
+        return self._advice.step.prompt + (f" ({seen})" if (seen := self._seen()) else "")
 
     @property
     def progress(self) -> float:
-        """From 0 to 1. It falls back a little when a pose is not held."""
-        part = self._achieved / _STAGES[self._stage].goal if self._stage < _DONE else 0.0
-        return (self._stage + part) / _DONE
+        """From 0 to 1. It falls back when a pose turns out to have been another."""
+        return self._advice.progress
 
     @property
     def finished(self) -> bool:
         """Whether it has enough, or has failed."""
-        return self._stage == _DONE or bool(self._failure)
+        return self._advice.step == DONE or bool(self._failure)
 
     @property
     def failure(self) -> str:
@@ -88,69 +77,67 @@ class GuidedCalibration:
         acc: Any = None,
         *,
         tilt_sigma: float = 0.0,
+        heading_sigma: float = 0.0,
+        position: Any = None,
     ) -> None:
         """As `ArmTracker.update`."""
         if self.finished:
             return
-        if collect_sample(self._pairings, *pack_sample(segment, t, quat, gyr, acc, tilt_sigma), self._tick):
-            self._ticks.append(self._tick.copy())
-            if len(self._ticks) > 2:
-                self._watch(self._ticks[-3].tolist(), self._ticks[-1].tolist())
-        if segment == "forearm":
-            self.check_timeout(t)
+        sample = pack_sample(segment, t, quat, gyr, acc, tilt_sigma, heading_sigma, position)
+        if collect_sample(self._pairings, *sample, self._tick):
+            self._heard_at = sample[1]
+            self._watch(self._tick.copy())
+        elif segment == "forearm":
+            self.check_timeout(sample[1])
+
+    def update_encoders(self, t: float, readings: Mapping[str, float]) -> None:
+        """As `ArmTracker.update_encoders`."""
+        collect_sample(self._pairings, *pack_readings(t, readings), self._tick)
 
     def check_timeout(self, t: float) -> None:
         """Tell it the time on the stamps' clock. Needed only to notice that the sensors have gone silent."""
         if self.finished or not math.isfinite(t):
             return
-        if math.isnan(self._stage_began):
-            self._stage_began = t
-        if abs(t - self._stage_began) > self._step_timeout or len(self._ticks) > _MAX_TICKS:
-            paired = self._ticks and abs(t - self._ticks[-1][T]) < 1.0
-            problem = _STAGES[self._stage].missed if paired else "the two arm sensors sent no samples to pair"
-            self._failure = f"{problem} within {self._step_timeout:g} s"
+        if math.isnan(self._heard_at):
+            self._heard_at = t
+        if abs(t - self._heard_at) > PAIRING_LIMIT and self._ticks:
+            self._since_gap = 0.0
+        if abs(t - self._heard_at) > self._step_timeout:
+            self._failure = f"the two arm sensors sent no samples to pair within {self._step_timeout:g} s"
 
     def prepare_fit(self) -> Callable[[], ArmCalibration]:
         """A function that any thread may call. It returns the calibration, or raises InputError."""
-        if self._stage != _DONE:
+        if self._advice.poses is None:
             raise InputError(self._failure or "the guided calibration has not finished")
-        times = (self._poses[0].t, self._poses[1].t)
-        return partial(calibrate_ticks, np.array(self._ticks), self._side, times, self._use_mag)
+        hanging, bent = self._advice.poses
+        return partial(_fit, np.array(self._ticks), self._side, (hanging.t, bent.t), self._use_mag)
 
-    def _watch(self, before: list[float], now: list[float]) -> None:
-        span = now[T] - before[T]
-        if now[STRETCH] != before[STRETCH] or not 0.0 < span < 0.45:
-            self._achieved = 0.0 if self._stage <= _BEND else self._achieved
-            return
-        (upper_rate, upper_up), (fore_rate, fore_up) = (
-            _rate_and_up(before[start : start + 4], now[start : start + 4], span)
-            for start in (UPPER_QUAT, FORE_QUAT)
-        )
-        pose = Pose(now[T] - _POSE_AGE, np.array(upper_up), np.array(fore_up))
-        if self._stage <= _BEND:
-            held = max(norm(upper_rate), norm(fore_rate)) < STILL_SPEED
-            held = held and (self._stage == _HANG or not mismatch(self._poses[0], pose))
-            self._achieved = self._achieved + span / 2 if held else 0.0
-        else:
-            speed = self._asked_speed(upper_rate, upper_up, fore_rate)
-            self._achieved += min(speed, 3.0) * span / 2 if speed > 0.2 else 0.0
-        if self._achieved >= _STAGES[self._stage].goal:
-            self._poses.append(pose)
-            self._stage, self._achieved, self._stage_began = self._stage + 1, 0.0, now[T]
+    def _seen(self) -> str:
+        return _GAPS if self._since_gap < _GAP_REMEMBERED and not self.finished else self._advice.seen
 
-    def _asked_speed(self, upper_rate: Vector, upper_up: Vector, fore_rate: Vector) -> float:
-        """How fast the present step's movement is being made, judged without knowing any heading."""
-        if self._stage == _REACH:
-            return math.sqrt(max(dot(upper_rate, upper_rate) - dot(upper_rate, upper_up) ** 2, 0.0))
-        along = abs(float(self._poses[0].fore_up @ fore_rate))
-        across = math.sqrt(max(dot(fore_rate, fore_rate) - along**2, 0.0))
-        asked, other = (across, along) if self._stage == _FLEX else (along, across)
-        return asked if asked > max(other, 2.0 * norm(upper_rate)) else 0.0
+    def _watch(self, tick: Array) -> None:
+        last, self._last = self._last, tick
+        joined = last[STRETCH] == tick[STRETCH] and tick[T] - last[T] < PAIRING_LIMIT
+        dt = float(np.nan_to_num(np.clip(tick[T] - last[T], TICK, 1.0)))
+        self._since_gap = self._since_gap + dt if joined or not self._ticks else 0.0
+        still = joined and speed_between(last, tick) < STILL_SPEED
+        self._still_for = self._still_for + dt if still else 0.0
+        self._wasted += dt if not still or self._since_gap < _GAP_REMEMBERED else 0.0
+        if self._still_for < _KEPT_OF_A_REST:
+            self._ticks.append(tick)
+            self._since_advice += dt
+        if self._since_advice >= _ADVICE_PERIOD and len(self._ticks) > 2:
+            self._advice, self._since_advice = advise(motion_from_ticks(np.array(self._ticks))), 0.0
+        if self._advice.progress > self._best + _HEADWAY:
+            self._best, self._wasted = self._advice.progress, 0.0
+        if not self.finished and (self._wasted > self._step_timeout or len(self._ticks) > _MAX_TICKS):
+            seen = self._seen()
+            missed = f"{self._advice.step.missed} within {self._step_timeout:g} s"
+            self._failure = _GAPS if seen == _GAPS else missed + (f" ({seen})" if seen else "")
 
 
-def _rate_and_up(before: Any, now: Any, span: float) -> tuple[Vector, Vector]:
-    """Both in the sensor's own frame."""
-    before, now = tuple(before), tuple(now)
-    return scale(to_rotvec(multiply(conjugate(before), now)), 1.0 / span), rotate(
-        conjugate(now), (0.0, 0.0, 1.0)
-    )
+def _fit(ticks: Array, side: str, pose_times: tuple[float, float], use_mag: bool) -> ArmCalibration:
+    calibration = calibrate_ticks(ticks, side, pose_times, use_mag)
+    if reaches_across(calibration):  # it was asked to reach outwards
+        raise InputError(calibration.doubts[0])
+    return calibration

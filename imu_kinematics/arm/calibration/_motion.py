@@ -9,7 +9,8 @@ from ..._arrays import Array
 from ...geometry._conversions import matrix_from_quat
 from ...geometry._quaternions import quat_conjugate, quat_multiply, rotvec_from_quat
 from .. import _ticks as column
-from ..tracking._constraint import LEVER_NOISE_FLOOR
+from .._levers import NOISE_FLOOR
+from .._model import moving_together
 
 KNOT_SPACING = 4.0  # s between the values that the relative heading is interpolated from
 _CHUNK = 200  # ticks that are kept or left out together
@@ -33,6 +34,8 @@ class Motion:
     upper_correction: Array
     north: Array  # the relative heading if both sensors' reported headings were right
     tracked_heading: Array
+    torso_is_pose: Array
+    readings: Array  # (n, 6) of the encoders, or NaN
 
     def __len__(self) -> int:
         return len(self.t)
@@ -60,7 +63,14 @@ class Motion:
 
     @property
     def acceleration_size(self) -> Array:
-        return LEVER_NOISE_FLOOR + np.abs(self.upper_terms[:, 0]) + np.abs(self.fore_terms[:, 0])
+        return NOISE_FLOOR + np.abs(self.upper_terms[:, 0]) + np.abs(self.fore_terms[:, 0])
+
+    @property
+    def together(self) -> Array:
+        """Complex: the heading at which the segments tilt as one, times the seconds for which they do."""
+        upper, fore = self.upper_rate[:, :2] @ [1, 1j], self.fore_rate[:, :2] @ [1, 1j]
+        share = moving_together(np.abs(upper), np.abs(fore), self.upper_rate[:, 2], self.fore_rate[:, 2])
+        return share * self.dt * np.exp(1j * np.angle(upper * fore.conj()))
 
     def relative(self, heading: Array) -> Array:
         """The matrices from the forearm's sensor to the upper arm's."""
@@ -117,6 +127,8 @@ def motion_from_ticks(ticks: Array) -> Motion:
         rows[:, column.UPPER_CORRECTION],
         rows[:, column.FORE_CORRECTION] - rows[:, column.UPPER_CORRECTION],
         rows[:, column.HEADING],
+        rows[:, column.TORSO_IS_POSE],
+        rows[:, column.READINGS :],
     )
 
 

@@ -1,4 +1,4 @@
-"""The two poses: checking the times that were given, or looking for them."""
+"""The two poses: checking the times that were given, and the rests among which to look for them."""
 
 import math
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from ._motion import Motion, unit
 STILL_SPEED = 0.35  # rad/s
 _HALF_WINDOW = 0.15  # s
 _MOVING_SPEED = 1.5  # rad/s; a pose whose time was given may waver more than one that is looked for
-_LEAST_HOLD, _MAX_BETWEEN = 0.6, 20.0  # s
+_LEAST_HOLD = 0.6  # s
 _MAX_UPPER_ARM_CHANGE = math.radians(45.0)
 _FOREARM_CHANGE = (math.radians(45.0), math.radians(135.0))
 
@@ -23,6 +23,12 @@ class Pose(NamedTuple):
     t: float
     upper_up: Array
     fore_up: Array
+
+
+class Rest(NamedTuple):
+    pose: Pose
+    duration: float
+    ongoing: bool
 
 
 def rows_at(motion: Motion, t: float) -> Array:
@@ -72,23 +78,13 @@ def given_poses(motion: Motion, hanging: float, bent: float) -> tuple[Pose, Pose
     return poses
 
 
-def in_routine_order(motion: Motion, hanging: Pose, bent: Pose) -> bool:
-    """Other pairs of rests need more proof: to gravity, palm down and thumb up look like the two poses."""
-    first, second = (motion.stretch[rows_at(motion, pose.t)[0]] for pose in (hanging, bent))
-    return first == second and 0.0 < bent.t - hanging.t < _MAX_BETWEEN
-
-
-def candidate_poses(motion: Motion) -> list[tuple[Pose, Pose]]:
-    """Pairs of rests that could be the poses, likeliest first: hanging directly before bent, and early."""
+def rests_in(motion: Motion) -> list[Rest]:
     still = np.maximum(motion.upper_speed, motion.fore_speed) < STILL_SPEED
     run = np.cumsum(~still | (np.diff(motion.stretch, prepend=0) != 0))[still]
-    rests = []
-    for rows in np.split(np.flatnonzero(still), np.flatnonzero(np.diff(run)) + 1):
-        if motion.dt[rows].sum() >= _LEAST_HOLD:
-            rests.append(pose_at(motion, float(motion.t[rows[len(rows) * 2 // 3]])))
     return [
-        (rests[i], rests[i + offset])
-        for offset in (1, 2, -1, 3, -2)
-        for i in range(max(0, -offset), len(rests) - max(0, offset))
-        if not mismatch(rests[i], rests[i + offset])
+        Rest(
+            pose_at(motion, float(motion.t[rows[len(rows) * 2 // 3]])), duration, rows[-1] == len(motion) - 1
+        )
+        for rows in np.split(np.flatnonzero(still), np.flatnonzero(np.diff(run)) + 1)
+        if (duration := float(motion.dt[rows].sum())) >= _LEAST_HOLD
     ]

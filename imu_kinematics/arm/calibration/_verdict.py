@@ -10,7 +10,8 @@ from ..._arrays import Array
 from ..._errors import InputError
 from ._motion import Motion, mean_angle, unit, wrapped
 
-_STROKE, _LEAST_STROKES = math.radians(30.0), 4
+_STROKE = math.radians(30.0)
+_LEAST_STROKES = 4
 _SHOULDER_SHARE = 0.5  # of a stroke, that the upper arm may turn meanwhile on flesh
 _LEAST_TILT = math.radians(20.0)
 _MAX_AXIS_SIGMA = math.radians(15.0)

@@ -1,275 +1,347 @@
-"""The tracker's one update path, as kernels."""
+"""The tracker's one update path, as kernels. `_advance` is the outline."""
 
 import math
 from typing import Annotated, Any
 
 from ..._arrays import Array
-from ..._kernel import kernel
+from ..._kernel import Rows, kernel
 from ...geometry._scalar import (
-    Quaternion,
-    Vector,
-    add,
     conjugate,
+    dot,
     from_rotvec,
     multiply,
+    norm,
     normalize,
     rotate,
     scale,
-    subtract,
     to_rotvec,
     wrap,
 )
-from ...sensors._record import Floats, Floats4, get4, put3, put4
-from .._kinematics import elbow_angles, shoulder_angles
-from .._stream import about_vertical, covers, state_at
-from .._ticks import (
-    FOREARM,
-    HEADING,
-    TORSO,
-    UPPER_ARM,
-    Pairing,
-    take_cells,
-    take_sample,
-    tick_is_due,
-    write_tick,
+from ...sensors._clock import scatter
+from ...sensors._record import Floats, get3, get4, put3, put4
+from .._kinematics import about_z
+from .._model import (
+    LAG_SIGMA,
+    USUAL_LAG,
+    Joint,
+    Segments,
+    bend_and_lag,
+    excess,
+    forearm_share,
+    joint_angles,
+    upper_bone,
 )
-from ._constraint import Constraint, Joint, is_violated, observe
-
-NO_ESTIMATE = -1
-VALID, STALE_UPPER_ARM, STALE_FOREARM, STALE_TORSO, UNLEVEL, NO_HEADING, VIOLATED, SLIPPED = range(8)
-REASONS = (
-    "",
-    "the upper_arm sensor has no sample near this stamp",
-    "the forearm sensor has no sample near this stamp",
-    "the torso sensor has no sample near this stamp",
-    "a sensor's orientation is still settling",
-    "the sensors' relative heading is not known: bend the elbow or raise the arm",
-    "the sensors show a pose that the joint cannot take",
-    "a sensor has slipped, or the sensors, their clocks or the calibration are mixed up",
+from .._packing import FOREARM
+from .._stream import covers, is_level, state_at
+from .._ticks import HEADING, Pairing, has_restarted, reading, take_row, take_sample, tick_is_due, write_tick
+from ._bearing import Bearing, bearing_sigmas, follow_trunk, has_trunk, trunk_at
+from ._constraint import Constraint, observe
+from ._encoders import EncoderTrack, follow_encoder, tolerance
+from ._misfit import (
+    Misfit,
+    height_of_shoulder,
+    is_far_outside,
+    watch_knock,
+    watch_life,
+    watch_posture,
+    watch_range,
+    watch_speeds,
 )
-
-# Where an estimate's parts lie in a row of output.
-ANGLES, RATES, ELBOW, WRIST, Q_UPPER, Q_FORE, Q_TORSO, HEADING_SIGMA, OUTPUTS = (
-    0,
-    6,
-    12,
-    15,
-    18,
-    22,
-    26,
-    30,
-    31,
+from ._posture import Turns, joint_rates
+from ._read_out import Output, read_out
+from ._sigma import Doubts, Sigmas, propagate
+from ._states import (
+    CHECKING,
+    CLOCKS_APART,
+    IMPOSSIBLE,
+    NO_ESTIMATE,
+    NO_HEADING,
+    SETTLING,
+    STALE_FOREARM,
+    STALE_UPPER_ARM,
+    STATE_OF,
+    TRACKING,
+    UNCHECKED,
 )
+from ._timing import MAX_DELAY, Timing, watch_timing
 
-_DOUBT_TO_START, _DOUBT_TO_STOP = 0.15, 0.3
-_HEADING_EASE, _ADOPTION_TIME = 0.1, 3.0  # s
-_NUDGE = 1e-5  # s, for differentiating the angles
+_DOUBT_TO_START = 0.15  # the chance of the heading being 30° off, below which it counts as known
+_DOUBT_TO_STOP = 0.3
+_EASE = 0.1  # s in which the heading and the delay follow their estimates, which move in ticks
+_ADOPTION_TIME = 3.0  # s in which a refinement is blended in
+_SCATTER_SHARE = 0.15  # of the stamps' largest scatter, which the even clock leaves as a σ
+_LAG_MEMORY = 2.0  # s of a bent elbow
 
 
 class State:
     pairing: Pairing
-    constraint: Constraint
     joint: Joint
     adopted: Joint  # what `joint` is blending into
-    q_sensor_torso: Floats4
-    has_torso: bool
-    upper_length: float
-    fore_length: float
+    constraint: Constraint
+    bearing: Bearing
+    timing: Timing
+    misfit: Misfit
+    doubts: Doubts
+    sigmas: Sigmas
+    output: Output
+    shoulder_flexion: EncoderTrack
+    shoulder_abduction: EncoderTrack
+    shoulder_rotation: EncoderTrack
+    elbow_flexion: EncoderTrack
+    elbow_pronation: EncoderTrack
+    elbow_carrying: EncoderTrack
+    has_encoders: bool
     stale_after: float
-    facing: float  # of the shoulder's reference frame, or with a torso sensor the turn of its heading
-    facing_is_calibrated: bool
-    facing_restarts: int
     heading_known: bool
     heading: float  # eased towards the filter's estimate
     eased_at: float
-    statuses: Annotated[Floats, len(REASONS)]  # how many estimates had each
+    odd_lag: float  # how far the upper arm's sensor has lately been from its usual twist
+    held: int  # the status that lasts until a check passes, or TRACKING
+    checking: bool
+    passing: int  # what the last tick had against the estimates
+    encoders_say: int
+    status: int  # of the last estimate
+    statuses: Annotated[Floats, len(STATE_OF)]  # how many estimates had each
 
 
 @kernel
-def step(
-    states: Any,
-    grid: Array,
-    ticks: Array,
-    out: Array,
-    segment: int,
-    t: float,
-    quat: Quaternion,
-    gyr: Vector,
-    acc: Vector,
-    tilt_sigma: float,
-) -> int:
+def step(states: Any, grid: Array, ticks: Array, out: Array, source: int, stamp: float, cells: Floats) -> int:
     """Take one sample. A forearm's fills `out` and returns its status."""
     state = states[0]
-    if not take_sample(state.pairing, segment, t, quat, gyr, acc, tilt_sigma) or segment != FOREARM:
+    taken = take_sample(state.pairing, source, stamp, cells)
+    _feel_for_knocks(state)
+    if not (taken and source == FOREARM):
         return NO_ESTIMATE
-    return _advance(state, grid, ticks, t, out)
+    _advance(state, grid, ticks)
+    return _report(state, stamp, out)
 
 
 @kernel
-def step_rows(
-    states: Any, grid: Array, ticks: Array, t: Floats, rows: Floats, out: Array, status: Array
-) -> None:
+def step_rows(states: Any, grid: Array, ticks: Array, t: Rows, rows: Rows, out: Array, status: Array) -> None:
     state = states[0]
     for i in range(len(t)):
-        take_cells(state.pairing, TORSO, t[i], rows[i][TORSO])
-        take_cells(state.pairing, UPPER_ARM, t[i], rows[i][UPPER_ARM])
-        if take_cells(state.pairing, FOREARM, t[i], rows[i][FOREARM]):
-            status[i] = _advance(state, grid, ticks, t[i], out[i])
+        taken = take_row(state.pairing, t[i], rows[i])
+        _feel_for_knocks(state)
+        if taken:
+            _advance(state, grid, ticks)
+        status[i] = _report(state, t[i], out[i])
+
+
+@kernel
+def _advance(state: State, grid: Array, ticks: Array) -> None:
+    """Take a forearm sample. Twenty times a second that is a tick, at which the slower work is done."""
+    pairing = state.pairing
+    dt, state.eased_at = min(max(pairing.fore.t - state.eased_at, 0.0), _EASE), pairing.fore.t
+    _ease(state, dt)
+    put3(state.output.origin, get3(pairing.trunk_position))
+    if tick_is_due(pairing, state.stale_after):
+        elapsed = _EASE if has_restarted(pairing) else min(pairing.fore.t - pairing.last_tick, _EASE)
+        _find_heading(state, grid, ticks[pairing.ticks % len(ticks)])
+        if state.heading_known:
+            watch_timing(state.timing, state.joint, pairing, state.heading)
+            _follow_trunk(state)
+            _weigh_errors(state, elapsed)
+            _look_for_misfit(state, elapsed)
+    if state.has_encoders and _readiness(state, pairing.fore.stamp) == TRACKING:
+        _follow_encoders(state, dt)
+
+
+@kernel
+def _report(state: State, stamp: float, out: Array) -> int:
+    """The first status that applies: held, then the sensors', then the posture's."""
+    status = CHECKING if state.checking else state.held or _readiness(state, stamp)
+    status = status or state.passing or state.encoders_say
+    if status == TRACKING:
+        trunk_known = has_trunk(state.bearing, state.pairing, stamp, state.stale_after)
+        t = state.pairing.fore.t + (stamp - state.pairing.fore.stamp)
+        segments, rates = _segments_at(state, t, trunk_known)
+        if is_far_outside(_excess(state, segments, rates)):
+            status = IMPOSSIBLE
         else:
-            status[i] = _report(state, t[i], out[i])
-
-
-@kernel
-def _advance(state: State, grid: Array, ticks: Array, t: float, out: Array) -> int:
-    pairing, heading = state.pairing, state.constraint.heading
-    if tick_is_due(pairing, t, state.stale_after):
-        _tick(state, grid, ticks[pairing.ticks % len(ticks)], t)
-    dt, state.eased_at = min(max(t - state.eased_at, 0.0), _HEADING_EASE), t
-    if state.heading_known:
-        state.heading += dt / (dt + _HEADING_EASE) * wrap(heading.estimate - state.heading)
-    _blend(state.joint, state.adopted, dt / _ADOPTION_TIME)
-
-    if not state.facing_is_calibrated and _sensors_status(state, t) == VALID:
-        _find_facing(state, t)
-    return _report(state, t, out)
-
-
-@kernel
-def _report(state: State, t: float, out: Array) -> int:
-    status = _status(state, t)
-    if status == VALID:
-        status = _read_out(state, t, out)
+            status = read_out(
+                state.output, state.joint, state.bearing, state.sigmas, segments, rates, trunk_known, out
+            )
     state.statuses[status] += 1.0
+    state.status = status
     return status
 
 
 @kernel
-def _tick(state: State, grid: Array, tick: Array, t: float) -> None:
+def _readiness(state: State, stamp: float) -> int:
+    upper, fore = state.pairing.upper, state.pairing.fore
+    if not covers(upper, stamp, state.stale_after):
+        return STALE_UPPER_ARM
+    if not covers(fore, stamp, state.stale_after):
+        return STALE_FOREARM
+    if not (upper.settled and fore.settled and is_level(upper) and is_level(fore)):
+        return SETTLING
+    if not state.heading_known or has_restarted(state.pairing):
+        return NO_HEADING
+    return CLOCKS_APART if abs(state.timing.delay) > MAX_DELAY else TRACKING
+
+
+@kernel
+def _hold(state: State, status: int) -> int:
+    """Keep a status that is evidence against the calibration. Others are handed back."""
+    if status <= UNCHECKED:
+        return status
+    if state.held <= UNCHECKED:
+        state.held = status
+    return TRACKING
+
+
+@kernel
+def _segments_at(state: State, t: float, trunk_known: bool) -> tuple[Segments, Turns]:
+    """In the published world."""
+    pairing, joint = state.pairing, state.joint
+    turn = pairing.upper.steady.shown + state.bearing.world_turn
+    q_world_upper, q_world_fore = about_z(turn), about_z(turn + state.heading)
+    q_trunk, trunk_rate = trunk_at(state.bearing, pairing, t, trunk_known)
+    upper, upper_rate = state_at(pairing.upper, t + pairing.upper_delay)
+    fore, fore_rate = state_at(pairing.fore, t)
+    q_upper = multiply(multiply(q_world_upper, upper), get4(joint.q_sensor_upper))
+    q_fore = multiply(multiply(q_world_fore, fore), get4(joint.q_sensor_fore))
+    rates = (trunk_rate, rotate(q_world_upper, upper_rate), rotate(q_world_fore, fore_rate))
+    return (q_trunk, q_upper, q_fore), rates
+
+
+@kernel
+def _trunk_is_known(state: State) -> bool:
+    return has_trunk(state.bearing, state.pairing, state.pairing.fore.stamp, state.stale_after)
+
+
+@kernel
+def _segments_now(state: State) -> tuple[Segments, Turns]:
+    return _segments_at(state, state.pairing.fore.t, _trunk_is_known(state))
+
+
+@kernel
+def _ease(state: State, dt: float) -> None:
+    share, pairing, joint, adopted = dt / (dt + _EASE), state.pairing, state.joint, state.adopted
+    state.heading += share * wrap(state.constraint.heading.estimate - state.heading)
+    pairing.upper_delay += share * (min(max(state.timing.delay, -MAX_DELAY), MAX_DELAY) - pairing.upper_delay)
+    _turn_towards(joint.q_sensor_upper, adopted.q_sensor_upper, dt / _ADOPTION_TIME)
+    _turn_towards(joint.q_sensor_fore, adopted.q_sensor_fore, dt / _ADOPTION_TIME)
+
+
+@kernel
+def _turn_towards(current: Floats, target: Floats, share: float) -> None:
+    if get4(current) != get4(target):
+        rest = scale(to_rotvec(multiply(conjugate(get4(target)), get4(current))), 1.0 - share)
+        put4(
+            current,
+            get4(target) if norm(rest) < 1e-6 else normalize(multiply(get4(target), from_rotvec(rest))),
+        )
+
+
+@kernel
+def _find_heading(state: State, grid: Array, tick: Array) -> None:
     pairing, heading = state.pairing, state.constraint.heading
-    upper, fore, stretch = pairing.upper, pairing.fore, pairing.stretch
-    write_tick(pairing, t, tick)
-    rates = (state_at(upper, t)[1], state_at(fore, t)[1])
-    observe(state.constraint, state.joint, grid, tick, rates, upper.doubt + fore.doubt)
-    upper.doubt = fore.doubt = 0.0
-    was_known = state.heading_known and stretch == pairing.stretch
+    was_known = state.heading_known and not has_restarted(pairing)
+    write_tick(pairing, tick)
+    observe(state.constraint, state.joint, pairing, grid, tick)
     state.heading_known = heading.doubt < (_DOUBT_TO_STOP if was_known else _DOUBT_TO_START)
-    if not was_known:
+    if not (was_known and pairing.upper.settled and pairing.fore.settled):
         state.heading = heading.estimate
     if state.heading_known:
         tick[HEADING] = heading.estimate
 
 
 @kernel
-def _towards(current: Floats, target: Floats, share: float) -> None:
-    if get4(current) != get4(target):
-        rest = scale(to_rotvec(multiply(conjugate(get4(target)), get4(current))), 1.0 - share)
-        arrived = abs(rest[0]) + abs(rest[1]) + abs(rest[2]) < 1e-6
-        put4(current, get4(target) if arrived else normalize(multiply(get4(target), from_rotvec(rest))))
+def _follow_trunk(state: State) -> None:
+    if _trunk_is_known(state):
+        (_, q_upper, q_fore), _ = _segments_now(state)
+        q_bone = upper_bone(state.joint.flesh, q_upper, q_fore)
+        follow_trunk(state.bearing, state.pairing, multiply(about_z(-state.bearing.world_turn), q_bone))
 
 
 @kernel
-def _blend(joint: Joint, adopted: Joint, share: float) -> None:
-    _towards(joint.q_sensor_upper, adopted.q_sensor_upper, share)
-    _towards(joint.q_sensor_fore, adopted.q_sensor_fore, share)
-    joint.splay += share * (adopted.splay - joint.splay)
-    joint.splay_gain += share * (adopted.splay_gain - joint.splay_gain)
+def _weigh_errors(state: State, dt: float) -> None:
+    doubts, joint, pairing, constraint = state.doubts, state.joint, state.pairing, state.constraint
+    segments, rates = _segments_now(state)
+    bend, lag = bend_and_lag(multiply(conjugate(segments[1]), segments[2]))
+    odd_lag = abs(wrap(joint.sign * lag - USUAL_LAG))
+    state.odd_lag += dt / _LAG_MEMORY * forearm_share(bend, 0.0) * (odd_lag - state.odd_lag)
+    doubts.twist = (
+        max(LAG_SIGMA, 0.5 * state.odd_lag) if joint.flesh else math.hypot(joint.upper_sigma, joint.spread)
+    )
+    doubts.upper_tilt, doubts.fore_tilt = pairing.upper.tilt_sigma, pairing.fore.tilt_sigma
+    doubts.trunk_tilt = pairing.torso.tilt_sigma
+    if not (state.bearing.has_north or pairing.torso_is_pose):  # then it is not known which way it leans
+        doubts.trunk_tilt += math.acos(min(height_of_shoulder(segments[0]), 1.0))
+    doubts.heading = math.hypot(constraint.heading.sigma, wrap(constraint.heading.estimate - state.heading))
+    overruled = wrap(constraint.heading.estimate - constraint.reported_north)
+    doubts.bearing, doubts.world = bearing_sigmas(state.bearing, pairing, overruled)
+    doubts.upper_time = math.hypot(state.timing.sigma, _SCATTER_SHARE * scatter(pairing.upper.clock))
+    doubts.fore_time = _SCATTER_SHARE * scatter(pairing.fore.clock)
+    output = state.output
+    output.heading_sigma, output.world_sigma = constraint.heading.sigma, doubts.world
+    body = ((output.upper_length, output.fore_length), get3(output.to_shoulder))
+    propagate(state.sigmas, doubts, joint, segments, rates, body)
 
 
 @kernel
-def _sensors_status(state: State, t: float) -> int:
-    upper, fore, torso = state.pairing.upper, state.pairing.fore, state.pairing.torso
-    if not covers(upper, t, state.stale_after):
-        return STALE_UPPER_ARM
-    if not covers(fore, t, state.stale_after):
-        return STALE_FOREARM
-    if state.has_torso and not covers(torso, t, state.stale_after):
-        return STALE_TORSO
-    if not (upper.trusted and fore.trusted) or (state.has_torso and not torso.trusted):
-        return UNLEVEL
-    return VALID
+def _excess(state: State, segments: Segments, rates: Turns) -> float:
+    """Beyond the joint's range, less what the sensors' own errors can account for."""
+    doubts = state.doubts
+    lateness = math.hypot(doubts.upper_time, doubts.fore_time) * norm(rates[1])
+    explained = math.sqrt(doubts.upper_tilt**2 + doubts.fore_tilt**2 + doubts.heading**2 + lateness**2)
+    return excess(state.joint, segments[1], segments[2]) - explained
 
 
 @kernel
-def _status(state: State, t: float) -> int:
-    pairing, status = state.pairing, _sensors_status(state, t)
-    if status != VALID:
-        return status
-    if state.constraint.slipped:
-        return SLIPPED
-    if not state.heading_known or pairing.restarts != pairing.upper.restarts + pairing.fore.restarts:
-        return NO_HEADING
-    return VALID
+def _look_for_misfit(state: State, dt: float) -> None:
+    misfit, pairing, (segments, rates) = state.misfit, state.pairing, _segments_now(state)
+    state.passing = TRACKING
+    if state.joint.anatomical:
+        height = height_of_shoulder(segments[1])
+        life = _hold(state, watch_life(misfit, state.joint, pairing.upper, pairing.fore, height, dt))
+        state.passing = _hold(state, watch_posture(misfit, height, dt)) or life
+    if state.joint.flesh:
+        _hold(state, watch_speeds(misfit, rates[1], rates[2], dt))
+    if _readiness(state, pairing.fore.stamp) == TRACKING:
+        _hold(state, watch_range(misfit, _excess(state, segments, rates), dt))
 
 
 @kernel
-def _find_facing(state: State, t: float) -> None:
-    """With no north to go by, take it that the shoulder is not rotated when its sensors start."""
-    restarts = 1 + state.pairing.upper.restarts + (state.pairing.torso.restarts if state.has_torso else 0)
-    if restarts != state.facing_restarts:
-        state.facing, state.facing_restarts = 0.0, restarts
-        q_upper, q_torso = _upper_arm_at(state, t)[0], _torso_at(state, t)[0]
-        between = multiply(q_upper, conjugate(q_torso))
-        state.facing = 2.0 * math.atan2(between[3], between[0])
+def _feel_for_knocks(state: State) -> None:
+    misfit, pairing = state.misfit, state.pairing
+    if state.joint.anatomical and pairing.upper.kept and pairing.fore.kept:
+        fore = watch_knock(misfit.fore_knock, misfit.upper_knock, pairing.fore)
+        _hold(state, watch_knock(misfit.upper_knock, misfit.fore_knock, pairing.upper))
+        if state.joint.flesh:  # a motor may well start and stop a forearm at once
+            _hold(state, fore)
 
 
 @kernel
-def _segment_at(stream: Any, t: float, turn: float, q_sensor_segment: Floats) -> tuple[Quaternion, Vector]:
-    quat, rate = state_at(stream, t)
-    q_world_steady = about_vertical(turn)
-    return multiply(multiply(q_world_steady, quat), get4(q_sensor_segment)), rotate(q_world_steady, rate)
-
-
-@kernel
-def _upper_arm_at(state: State, t: float) -> tuple[Quaternion, Vector]:
-    upper = state.pairing.upper
-    return _segment_at(upper, t, upper.shown_correction, state.joint.q_sensor_upper)
-
-
-@kernel
-def _torso_at(state: State, t: float) -> tuple[Quaternion, Vector]:
-    if not state.has_torso:
-        return about_vertical(state.facing), (0.0, 0.0, 0.0)
-    torso = state.pairing.torso
-    return _segment_at(torso, t, torso.shown_correction + state.facing, state.q_sensor_torso)
-
-
-@kernel
-def _relative(q_parent: Quaternion, q_child: Quaternion, rate: Vector) -> tuple[Quaternion, Quaternion]:
-    """The child in the parent's frame, now and a nudge later, given their relative rate in the world."""
-    later = multiply(from_rotvec(scale(rate, _NUDGE)), q_child)
-    return multiply(conjugate(q_parent), q_child), multiply(conjugate(q_parent), later)
-
-
-@kernel
-def _put_angles(out: Array, start: int, now: Vector, later: Vector) -> None:
-    for i in range(3):
-        out[ANGLES + start + i] = now[i]
-        out[RATES + start + i] = wrap(later[i] - now[i]) / _NUDGE
-
-
-@kernel
-def _read_out(state: State, t: float, out: Array) -> int:
-    """Fill what this joint defines, unless the pose is impossible; the rest of `out` stays NaN."""
-    joint, pairing = state.joint, state.pairing
-    q_upper, upper_rate = _upper_arm_at(state, t)
-    turn = pairing.upper.shown_correction + state.heading
-    q_fore, fore_rate = _segment_at(pairing.fore, t, turn, joint.q_sensor_fore)
-    now, later = _relative(q_upper, q_fore, subtract(fore_rate, upper_rate))
-    if is_violated(state.constraint, joint, now):
-        return VIOLATED
-    _put_angles(out, 3, elbow_angles(now, joint.sign), elbow_angles(later, joint.sign))
-    out[HEADING_SIGMA] = state.constraint.heading.sigma
-    if joint.hinge:
-        out[ANGLES + 4] = out[ANGLES + 5] = out[RATES + 4] = out[RATES + 5] = math.nan
-    if not joint.anatomical:
-        return VALID
-    q_torso, torso_rate = _torso_at(state, t)
-    now, later = _relative(q_torso, q_upper, subtract(upper_rate, torso_rate))
-    _put_angles(out, 0, shoulder_angles(now, joint.sign), shoulder_angles(later, joint.sign))
-    elbow = rotate(q_upper, (0.0, 0.0, -state.upper_length))
-    put3(out, elbow, ELBOW)
-    put3(out, add(elbow, rotate(q_fore, (0.0, 0.0, -state.fore_length))), WRIST)
-    put4(out[Q_UPPER:], q_upper)
-    put4(out[Q_FORE:], q_fore)
-    put4(out[Q_TORSO:], q_torso)
-    return VALID
+def _follow_encoders(state: State, dt: float) -> None:
+    pairing, joint, output, (segments, rates) = state.pairing, state.joint, state.output, _segments_now(state)
+    angles = joint_angles(joint.flesh, joint.sign, segments)
+    speeds = joint_rates(joint, segments, rates, angles)
+    axis = rotate(segments[1], (0.0, 1.0, 0.0))
+    forearm_leads = 1.0 if abs(dot(rates[2], axis)) > abs(dot(rates[1], axis)) else 0.0
+    encoders = (
+        state.shoulder_flexion,
+        state.shoulder_abduction,
+        state.shoulder_rotation,
+        state.elbow_flexion,
+        state.elbow_pronation,
+        state.elbow_carrying,
+    )
+    state.encoders_say = TRACKING
+    for i in range(6):
+        encoder, sigma = encoders[i], math.sqrt(state.sigmas.variances[i])
+        if encoder.sign:
+            angle = angles[i] if i >= 3 or _trunk_is_known(state) else math.nan
+            value = reading(pairing, i, pairing.fore.stamp, state.stale_after)
+            status = follow_encoder(
+                encoder,
+                (value, pairing.fore.stamp - pairing.read_at[i]),
+                (angle, speeds[i], sigma),
+                forearm_leads if i == 3 else 1.0,
+                max(tolerance(encoder, joint.softness), 3.0 * sigma),
+                dt,
+            )
+            state.encoders_say = state.encoders_say or _hold(state, status)
+            output.corrections[i], output.shares[i] = encoder.correction, encoder.share
+            output.encoder_sigmas[i] = encoder.sigma

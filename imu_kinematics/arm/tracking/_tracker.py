@@ -1,69 +1,64 @@
 """The causal arm tracker."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._arrays import Array
+from ..._arrays import Array, as_floats, within
 from ..._errors import InputError
-from ..._kernel import kernel, without_dispatch
-from ...geometry._conversions import quat_from_matrix
-from ...sensors._record import allocate, put3, put4
+from ..._kernel import without_dispatch
+from ...geometry._scalar import multiply, rotate, wrap
+from ...sensors._record import allocate
 from ...sensors._samples import Samples
-from .._calibration import ArmCalibration, frame_from_axes
-from .._kinematics import DEFAULT_LENGTHS, JOINTS, checked_lengths, side_sign
+from .._calibration import ArmCalibration
+from .._kinematics import DEFAULT_LENGTHS, about_z, checked_lengths
+from .._packing import FOREARM, Sample, pack_readings, pack_rows, pack_sample
 from .._stream import MAX_GAP
-from .._ticks import COLUMNS, TICK, pack_rows, pack_sample
+from .._ticks import COLUMNS, FORE_QUAT, HEADING, TICK, TORSO_QUAT, UPPER_QUAT
+from ..calibration._flesh import in_current_model
 from ..calibration._refine import refine
-from . import _step as layout
-from ._constraint import Joint
+from ._check import Check
+from ._encoders import IN_USE, SET_ASIDE
+from ._estimate import ArmEstimate, columns_from, estimate_from
 from ._heading import CELLS
-from ._step import NO_ESTIMATE, OUTPUTS, REASONS, VALID, State, step, step_rows
+from ._loading import assign, load_encoders, load_joint, load_trunk, mountings
+from ._misfit import OUTSIDE_BUDGET
+from ._posture import yaw_between
+from ._read_out import OUTPUTS
+from ._states import (
+    CHECK_FAILED,
+    CHECKING,
+    IMPOSSIBLE,
+    LAST_VALID,
+    NO_ESTIMATE,
+    REASON_OF,
+    SETTLING,
+    STATE_OF,
+    TRACKING,
+    UNCHECKED,
+)
+from ._step import State, step, step_rows
 
+DEFAULT_MAX_SIGMA = math.radians(25.0)  # a person's straight arm leaves its rotation 18° in doubt
+MAX_PREDICTION = 0.1  # s
 _REMEMBERED = 60.0  # s of motion that a refinement works from
-_UNKNOWN = (math.nan,) * OUTPUTS
-_COLUMN_INDEX = {
-    **{JOINTS[i]: layout.ANGLES + i for i in (3, 4, 5, 0, 1, 2)},
-    **{f"elbow_{axis}": layout.ELBOW + i for i, axis in enumerate("xyz")},
-    **{f"wrist_{axis}": layout.WRIST + i for i, axis in enumerate("xyz")},
-    **{f"wrist_quat_{axis}": layout.Q_FORE + i for i, axis in enumerate("wxyz")},
-    **{f"{JOINTS[i]}_rate": layout.RATES + i for i in (3, 4, 5, 0, 1, 2)},
-    "heading_sigma": layout.HEADING_SIGMA,
-}
-
-
-class ArmEstimate(NamedTuple):
-    """The arm at one stamp. When it is not `valid`, `reason` says why and every number but `t` is NaN.
-
-    Positions are from the shoulder; they and the wxyz orientations are in the world frame of the upper
-    arm's sensor, z up. `q_forearm` is the wrist's orientation too: x towards the thumb, z towards the elbow,
-    y to the wearer's left when the arm hangs thumb forward. A calibration without a side defines only the
-    elbow's angles and rates, and a hinge only its flexion; the rest is then NaN.
-    """
-
-    t: float
-    valid: bool
-    reason: str
-    angles: tuple[float, ...]  # rad, in the order of JOINTS
-    rates: tuple[float, ...]  # rad/s
-    elbow: tuple[float, ...]
-    wrist: tuple[float, ...]
-    q_upper_arm: tuple[float, ...]
-    q_forearm: tuple[float, ...]
-    q_torso: tuple[float, ...]  # the frame that the shoulder's angles are measured in
-    heading_sigma: float  # rad: how well the two arm sensors' relative heading is known
+_LONGEST_TRUNK = 2.0  # m
 
 
 class ArmTracker:
-    """Joint angles and the wrist's pose from the orientations of an arm's sensors.
+    """Joint angles and the wrist's pose, with their σ, from the orientations of an arm's sensors.
 
-    `lengths` are shoulder to elbow and elbow to wrist, in metres. An estimate is invalid when a sensor has no
-    sample within `stale_after` seconds of it. Set `use_mag` false when the orientations come without a
-    magnetometer, and `use_torso` false to do without a torso sensor that the calibration has.
+    `lengths` are shoulder to elbow and elbow to wrist, and `torso_to_shoulder` the shoulder in the trunk's
+    frame, in metres. An estimate is invalid when an arm sensor has no sample within `stale_after` seconds.
+    Set `use_mag` false when the orientations come without a magnetometer, `use_torso` false to do without
+    a torso sensor that the calibration has, and `torso_pose` true when the robot gives the trunk's pose.
+    Angles whose σ is above `max_sigma` radians are withheld; if it is None, above 25°, not counting the
+    arbitrary bearing of an arm without north. `predict` carries the output forward by that many seconds.
+    With `require_check` nothing is valid until a check has passed.
     """
 
     def __init__(
@@ -74,32 +69,54 @@ class ArmTracker:
         stale_after: float = 0.1,
         use_mag: bool = True,
         use_torso: bool = True,
+        torso_pose: bool = False,
+        torso_to_shoulder: ArrayLike = (0.0, 0.0, 0.0),
+        max_sigma: float | None = None,
+        predict: float = 0.0,
+        require_check: bool = False,
     ) -> None:
         if not 0.0 < stale_after <= MAX_GAP:
             raise InputError(f"stale_after must be above 0 and at most {MAX_GAP:g} s, not {stale_after:g}")
+        to_shoulder = as_floats("torso_to_shoulder", torso_to_shoulder, 3)
+        if not np.abs(to_shoulder).max() <= _LONGEST_TRUNK:
+            raise InputError(f"torso_to_shoulder is in metres, and at most {_LONGEST_TRUNK:g} each way")
         self._first_calibration = self._calibration = calibration
-        self._lengths, self._stale_after = checked_lengths(lengths), float(stale_after)
-        self._use_mag = bool(use_mag)
-        self._has_torso = bool(use_torso) and calibration.torso_up is not None
+        self._stale_after, self._use_mag, self._require_check = (
+            float(stale_after),
+            bool(use_mag),
+            require_check,
+        )
+        has_sensor = use_torso and calibration.torso_up is not None
+        self._trunk_source = "pose" if torso_pose else "sensor" if has_sensor else ""
+        upper_length, fore_length = checked_lengths(lengths)
+        self._output = {
+            "upper_length": upper_length,
+            "fore_length": fore_length,
+            "to_shoulder": to_shoulder,
+            "needs_trunk": bool(torso_pose or to_shoulder.any()),
+            "predict": within("predict", predict, 0.0, MAX_PREDICTION),
+            "max_sigma": DEFAULT_MAX_SIGMA
+            if max_sigma is None
+            else within("max_sigma", max_sigma, 1e-3, 1e3),
+            "limits_bearing": max_sigma is not None,
+        }
         self.reset()
 
     def reset(self) -> None:
-        """Forget the streams, the heading and any slip. An adopted calibration stays."""
-        calibration = self._calibration
+        """Start as a new tracker would, which forgets a slip too. An adopted calibration stays."""
         self._states = allocate(State)
         self._grid = np.zeros(CELLS)
         self._ticks = np.full((round(_REMEMBERED / TICK), COLUMNS), np.nan)
         self._out = np.full(OUTPUTS, np.nan)
-        q_sensor_torso, facing = (1.0, 0.0, 0.0, 0.0), calibration.facing
-        if self._has_torso:
-            q_sensor_torso, facing = (
-                _quat(frame_from_axes(calibration.torso_up, x=calibration.torso_forward)),
-                0.0,
-            )
-        if not self._use_mag or calibration.north is None:
-            facing = math.nan
-        _configure(self._states, q_sensor_torso, self._has_torso, self._lengths, self._stale_after, facing)
-        _load(self._states, True, *_joint_values(calibration, self._use_mag))
+        self._check: Check | None = None
+        self._check_outcome, self._checked_ticks, self._checked_at = "", 0, math.nan
+        state, calibration = self._states[0], in_current_model(self._calibration)
+        held = UNCHECKED if self._require_check else TRACKING
+        assign(state, stale_after=self._stale_after, held=held, status=SETTLING)
+        assign(state["output"], **self._output)
+        load_joint(state, calibration, self._use_mag, at_once=True)
+        load_trunk(state, calibration, self._use_mag, self._trunk_source)
+        load_encoders(state, calibration)
 
     def update(
         self,
@@ -110,44 +127,96 @@ class ArmTracker:
         acc: Any = None,
         *,
         tilt_sigma: float = 0.0,
+        heading_sigma: float = 0.0,
+        position: Any = None,
     ) -> ArmEstimate | None:
         """Take one sample of "upper_arm", "forearm" or "torso": q_world_sensor as wxyz, rad/s, m/s².
 
         A forearm sample returns the estimate at its stamp, unless it had to be dropped; others return None.
-        `gyr` should be free of bias; `acc` may be with or without gravity. `tilt_sigma` is the source's own
-        uncertainty in radians, 0 if it gives none.
+        `gyr` should be free of bias; `acc` may be with or without gravity. The σ are the source's own, in
+        radians, and 0 if it gives none. With `torso_pose`, the torso's `quat` and `position` are the trunk's
+        pose in the robot's frame.
         """
-        sample = pack_sample(segment, t, quat, gyr, acc, tilt_sigma)
-        status = _direct_step()(self._states, self._grid, self._ticks, self._out, *sample)
-        if status == NO_ESTIMATE:
-            return None
-        values = tuple(self._out.tolist()) if status == VALID else _UNKNOWN
-        return ArmEstimate(
-            sample[1],
-            status == VALID,
-            REASONS[status],
-            values[layout.ANGLES : layout.RATES],
-            values[layout.RATES : layout.ELBOW],
-            values[layout.ELBOW : layout.WRIST],
-            values[layout.WRIST : layout.Q_UPPER],
-            values[layout.Q_UPPER : layout.Q_FORE],
-            values[layout.Q_FORE : layout.Q_TORSO],
-            values[layout.Q_TORSO : layout.HEADING_SIGMA],
-            values[layout.HEADING_SIGMA],
-        )
+        if segment == "torso" and self._trunk_source != "pose":
+            position = None
+        return self._take(pack_sample(segment, t, quat, gyr, acc, tilt_sigma, heading_sigma, position))
+
+    def update_encoders(self, t: float, readings: Mapping[str, float]) -> None:
+        """Take the robot's own angles, by the names in JOINTS. Those that the calibration knows are used."""
+        self._take(pack_readings(t, readings))
 
     def update_batch(self, samples: Samples) -> dict[str, Array]:
         """The columns of `arm track`, one row per row, for samples such as `ArmSensors.orient` returns.
 
-        Within a row the torso is taken first, then the upper arm, then the forearm. A row without a forearm
-        sample gets the arm extrapolated to its stamp, which leaves no trace in later rows.
+        Within a row the forearm is taken last. A row without a forearm sample gets the arm extrapolated to
+        its stamp, which leaves no trace in later rows.
         """
+        if self._trunk_source != "pose" and "pos" in samples.sensors.get("torso", ()):
+            torso = {name: values for name, values in samples.sensors["torso"].items() if name != "pos"}
+            samples = Samples(samples.stamps_ns, {**samples.sensors, "torso": torso})
         out, status, start = np.full((len(samples), OUTPUTS), np.nan), np.zeros(len(samples), np.int64), 0
         for t, rows in pack_rows(samples):
-            part = slice(start, start + len(t))
-            step_rows(self._states, self._grid, self._ticks, t, rows, out[part], status[part])
-            start = part.stop
-        return {**{name: out[:, index] for name, index in _COLUMN_INDEX.items()}, "valid": status == VALID}
+            row = 0
+            while row < len(t):  # a check has to see each tick as it comes
+                stop = row + 1 if self._check else len(t)
+                part = slice(start + row, start + stop)
+                step_rows(
+                    self._states,
+                    self._grid,
+                    self._ticks,
+                    t[row:stop],
+                    rows[row:stop],
+                    out[part],
+                    status[part],
+                )
+                self._tend_check(t[row])
+                row = stop
+            start += len(t)
+        return columns_from(status, out)
+
+    def start_check(self) -> None:
+        """Withhold the output, and watch for the poses that `check_prompt` asks for.
+
+        If they fit the calibration, all evidence against it is cleared. If not, the state becomes "misfit".
+        """
+        self._check = Check(self._calibration, mountings(in_current_model(self._calibration)))
+        self._checked_ticks, self._checked_at = int(self._states[0]["pairing"]["ticks"]), math.nan
+        assign(self._states[0], checking=True)
+        self._forget_evidence()
+
+    def demand_check(self) -> None:
+        """Withhold the output until a check has passed: the sensors may have been moved."""
+        state = self._states[0]
+        self._check = None
+        assign(state, checking=False, held=int(state["held"]) or UNCHECKED)
+
+    @property
+    def check_prompt(self) -> str:
+        """What the wearer should do during a check, and afterwards how it ended."""
+        return self._check.prompt if self._check else self._check_outcome
+
+    @property
+    def state(self) -> str:
+        """That of the last estimate, unless a check has begun, ended or been demanded since."""
+        return STATE_OF[self._status()]
+
+    @property
+    def reason(self) -> str:
+        """Why `state` is not "tracking"."""
+        return REASON_OF[self._status()]
+
+    @property
+    def notes(self) -> list[str]:
+        """Faults that are being made up for: a late sensor, or an encoder that is not in use."""
+        state, notes = self._states[0], []
+        if delay := float(state["timing"]["delay"]):
+            late = "upper_arm" if delay > 0.0 else "forearm"
+            notes.append(f"the {late} sensor's samples are about {abs(round(1e3 * delay, -1)):.0f} ms late")
+        for joint in self._calibration.encoders:
+            if not state[joint]["heard"] or state[joint]["condition"] != IN_USE:
+                fault = "has stopped or jumped" if state[joint]["heard"] else "has not been heard"
+                notes.append(f"the encoder of {joint} {fault}, and is not used")
+        return notes
 
     def prepare_refinement(self) -> Callable[[], ArmCalibration]:
         """Copy the last minute of motion, and return a function of it that any thread may call.
@@ -156,14 +225,14 @@ class ArmTracker:
         the axes. It starts from the calibration that the tracker was made with, so errors cannot pile up.
         """
         ticks = np.roll(self._ticks, -int(self._states[0]["pairing"]["ticks"]), axis=0)
-        return partial(refine, self._first_calibration, ticks)
+        return partial(refine, in_current_model(self._first_calibration), ticks)
 
     def adopt(self, calibration: ArmCalibration) -> None:
         """Blend into a refinement of the same arm's calibration over some seconds, without a jump."""
         if (calibration.side, calibration.hinge) != (self._calibration.side, self._calibration.hinge):
             raise InputError("that calibration is of another side or kind of joint; make a new tracker")
         self._calibration = calibration
-        _load(self._states, False, *_joint_values(calibration, self._use_mag))
+        load_joint(self._states[0], in_current_model(calibration), self._use_mag, at_once=False)
 
     @property
     def calibration(self) -> ArmCalibration:
@@ -172,102 +241,103 @@ class ArmTracker:
 
     @property
     def segments(self) -> tuple[str, ...]:
-        """The sensors that an estimate needs."""
+        """The sensors that a whole estimate needs."""
         return tuple(self._streams())
 
     @property
     def slipped(self) -> bool:
-        """Whether the motion has stopped fitting the calibration."""
-        return bool(self._states[0]["constraint"]["slipped"])
+        """Whether there is evidence against the calibration."""
+        return bool(self._states[0]["held"] > UNCHECKED)
 
     @property
     def counts(self) -> dict[str, int]:
-        """Samples dropped as unusable or out of order, restarts after a gap or jump, invalid estimates."""
-        streams = self._streams().values()
-        counts = {
-            name: sum(int(s[name]) for s in streams) for name in ("unusable", "out_of_order", "restarts")
-        }
+        """Samples dropped for each cause, restarts after a gap or jump, and invalid estimates."""
+        streams, names = self._streams().values(), ("unusable", "out_of_order", "spikes", "restarts")
+        counts = {name: sum(int(stream[name]) for stream in streams) for name in names}
         return counts | {"invalid": sum(self.invalid_reasons.values())}
 
     @property
     def invalid_reasons(self) -> dict[str, int]:
         """How many estimates were invalid, for each reason that has occurred."""
-        counts = zip(REASONS, self._states[0]["statuses"])
-        return {reason: int(count) for reason, count in counts if reason and count}
+        counts = list(zip(REASON_OF, self._states[0]["statuses"]))[LAST_VALID + 1 :]
+        return {reason: int(count) for reason, count in counts if count}
 
     def _streams(self) -> dict[str, Any]:
         pairing = self._states[0]["pairing"]
         streams = {"upper_arm": pairing["upper"], "forearm": pairing["fore"]}
-        return streams | {"torso": pairing["torso"]} if self._has_torso else streams
+        return streams | {"torso": pairing["torso"]} if self._trunk_source else streams
+
+    def _status(self) -> int:
+        state = self._states[0]
+        return CHECKING if self._check else int(state["held"] or state["status"])
+
+    def _take(self, sample: Sample) -> ArmEstimate | None:
+        status = _direct_step()(self._states, self._grid, self._ticks, self._out, *sample)
+        if sample[0] == FOREARM and self._check:
+            self._tend_check(sample[1])
+        return None if status == NO_ESTIMATE else estimate_from(sample[1], status, self._out)
+
+    def _forget_evidence(self) -> None:
+        """What was seen so far no longer counts, but a held status stays."""
+        state = self._states[0]
+        assign(state, odd_lag=0.0)
+        assign(state["misfit"], outside=0.0, lead=0.0, watched_for=0.0, overhead_for=0.0)
+        for joint in self._calibration.encoders:  # it may be they that have slipped
+            assign(state[joint], condition=SET_ASIDE, agreed_for=0.0)
+
+    def _tend_check(self, t: float) -> None:
+        if not (check := self._check):
+            return
+        state = self._states[0]
+        if (count := int(state["pairing"]["ticks"])) != self._checked_ticks:
+            self._checked_ticks, tick = count, self._ticks[(count - 1) % len(self._ticks)].copy()
+            check.watch(tick, self._trunk_in(tick) if state["bearing"]["has_north"] else None)
+        check.let_time_pass(t - self._checked_at if 0.0 < t - self._checked_at < MAX_GAP else 0.0)
+        self._checked_at = t
+        if check.passed and state["misfit"]["outside"] > 0.5 * OUTSIDE_BUDGET:
+            check.failure = REASON_OF[IMPOSSIBLE]
+        if check.passed or check.failure:
+            self._check = None
+            self._check_outcome = f"Check failed: {check.failure}" if check.failure else "Check passed"
+            assign(state, checking=False, held=CHECK_FAILED if check.failure else TRACKING, status=SETTLING)
+            if not check.failure and check.bent_tick is not None and not state["bearing"]["has_north"]:
+                self._take_bearing(check.bent_tick)
+
+    def _trunk_in(self, tick: Array) -> Any:
+        """The torso sensor's trunk, in the upper arm's steady frame; None without one."""
+        if self._trunk_source != "sensor" or math.isnan(tick[TORSO_QUAT]):
+            return None
+        q_sensor_torso = tuple(self._states[0]["bearing"]["q_sensor_torso"])
+        return multiply(tuple(tick[TORSO_QUAT : TORSO_QUAT + 4]), q_sensor_torso)
+
+    def _take_bearing(self, bent: Array) -> None:
+        """With no north, the bent pose shows which way is forward, as it did in the calibration."""
+        state = self._states[0]
+        bearing, pairing = state["bearing"], state["pairing"]
+        joint = state["joint"]
+        if joint["flesh"]:
+            q_fore = multiply(tuple(bent[FORE_QUAT : FORE_QUAT + 4]), tuple(joint["q_sensor_fore"]))
+            x, y, _ = rotate(multiply(about_z(bent[HEADING]), q_fore), (0.0, 0.0, -1.0))
+        else:
+            x, y, _ = rotate(
+                multiply(tuple(bent[UPPER_QUAT:FORE_QUAT]), tuple(joint["q_sensor_upper"])), (1.0, 0.0, 0.0)
+            )
+        forward = math.atan2(y, x) + float(pairing["upper"]["steady"]["shown"])
+        facing = yaw_between(about_z(forward), tuple(bearing["q_last"]))
+        world_turn = -facing if self._trunk_source == "pose" else wrap(bearing["calibrated_facing"] - forward)
+        assign(
+            bearing,
+            facing=facing,
+            world_turn=world_turn,
+            is_guess=False,
+            found_at=float(pairing["fore"]["t"]),
+        )
 
 
 @cache
 def _direct_step() -> Callable[..., int]:
     """Looking at the arguments' types would take longer than the step itself."""
-    sample = pack_sample("torso", 0.0, (1.0, 0.0, 0.0, 0.0), None, None, 0.0)
+    sample = pack_sample("torso", 0.0, (1.0, 0.0, 0.0, 0.0))
     return without_dispatch(
         step, allocate(State), np.zeros(CELLS), np.zeros((1, COLUMNS)), np.zeros(OUTPUTS), *sample
     )
-
-
-def _quat(matrix: Array) -> Any:
-    return tuple(quat_from_matrix(matrix).tolist())
-
-
-def _joint_values(calibration: ArmCalibration, use_mag: bool) -> tuple[Any, ...]:
-    sign = side_sign(calibration.side or "right")
-    north = calibration.north if use_mag and calibration.north else (math.nan, math.nan)
-    levers = np.zeros((2, 3)) if calibration.levers is None else calibration.levers
-    return (
-        (_quat(calibration.upper_arm_frame), _quat(calibration.forearm_frame)),
-        (float(sign * calibration.carrying), float(sign * calibration.carrying_gain)),
-        (float(calibration.spread), float(calibration.softness), sign),
-        (calibration.side is not None, bool(calibration.hinge)),
-        (float(north[0]), float(north[1])),
-        (tuple(levers[0].tolist()), tuple(levers[1].tolist())),
-        math.nan if calibration.levers is None else float(calibration.lever_noise),
-    )
-
-
-@kernel
-def _configure(
-    states: Any, q_sensor_torso: Any, has_torso: bool, lengths: Any, stale_after: float, facing: float
-) -> None:
-    state = states[0]
-    put4(state.q_sensor_torso, q_sensor_torso)
-    state.has_torso, state.stale_after = has_torso, stale_after
-    state.upper_length, state.fore_length = lengths
-    state.facing_is_calibrated = not math.isnan(facing)
-    state.facing = facing if state.facing_is_calibrated else 0.0
-
-
-@kernel
-def _load(
-    states: Any,
-    at_once: bool,
-    mountings: Any,
-    splay: Any,
-    shape: Any,
-    kind: Any,
-    north: Any,
-    levers: Any,
-    noise: float,
-) -> None:
-    state = states[0]
-    _set_blended(state.adopted, mountings, splay)
-    if at_once:
-        _set_blended(state.joint, mountings, splay)
-    joint = state.joint
-    joint.spread, joint.softness, joint.sign = shape
-    joint.anatomical, joint.hinge = kind
-    joint.north, joint.north_sigma = north
-    put3(joint.upper_lever, levers[0])
-    put3(joint.fore_lever, levers[1])
-    joint.lever_noise = noise
-
-
-@kernel
-def _set_blended(joint: Joint, mountings: Any, splay: Any) -> None:
-    put4(joint.q_sensor_upper, mountings[0])
-    put4(joint.q_sensor_fore, mountings[1])
-    joint.splay, joint.splay_gain = splay

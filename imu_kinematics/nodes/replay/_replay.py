@@ -116,6 +116,10 @@ def replay(rig: Rig, recording: Recording, blocks: Iterable[Samples], sink: Sink
             simulated_time = [Parameter("use_sim_time", value=True)]
             members.append(build_node(spec, context=context, parameter_overrides=simulated_time))
             nodes.append(members[-1])
+        if len(rig.of("arm_node")) > 1:
+            from .._body import Body
+
+            Body(members)
         player = Publisher(recording, context=context, **node_options(rig.player()))
         outputs = [output for member in members for output in member.outputs]
         recorder = _Recorder(outputs, sink, context)

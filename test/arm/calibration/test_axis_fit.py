@@ -26,7 +26,7 @@ def test_the_two_charts_cover_the_sphere_away_from_their_poles():
 def test_every_jacobian_matches_finite_differences(hinge, first):
     motion = motion_of(exact(ARM, 9.0, ("quat", "acc")))
     knots, rng = Knots.spanning(motion), np.random.default_rng(1)
-    fit = AxisFit(motion, knots, hinge=hinge, north=0.1, upper_up=np.array([0.0, 0.6, 0.8]))
+    fit = AxisFit(motion, knots, hinge=hinge, north=0.1, softness=1.0, upper_up=np.array([0.0, 0.6, 0.8]))
     at = Solution(
         unit(np.array(first)),
         unit(rng.normal(size=3)),
@@ -35,7 +35,7 @@ def test_every_jacobian_matches_finite_differences(hinge, first):
         rng.normal(size=6),
     )
     blocks = fit.residuals(at)
-    assert len(blocks) == (4 if hinge else 5)
+    assert len(blocks) == (5 if hinge else 6)
     for index, step in enumerate(1e-6 * np.eye(blocks[0].jacobian.shape[2])):
         for block, ahead, behind in zip(
             blocks, fit.residuals(moved(at, step)), fit.residuals(moved(at, -step))

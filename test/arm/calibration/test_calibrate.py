@@ -146,6 +146,14 @@ def test_a_long_recording_is_cut_down_but_keeps_its_poses():
     )
 
 
+@pytest.mark.parametrize("flesh", [False, True])
+@pytest.mark.parametrize(("side", "given"), [("right", "left"), ("left", "right")])
+def test_the_wrong_side_is_doubted(side, given, flesh):
+    samples = exact(SimulatedArm(side=side, flesh=flesh), rates=20.0)
+    assert calibration(side, flesh=flesh).doubts == []
+    assert f"like a {side} arm" in calibrate_arm(samples, side=given, **POSES).doubts[0]
+
+
 def test_a_calibration_survives_its_file():
     document = calibration(torso=True).to_dict()
     assert {"torso", "north", "levers"} < document.keys()
@@ -162,6 +170,9 @@ def test_a_calibration_survives_its_file():
         ({"upper_arm": {"flexion_axis": [0, 0, 1], "long_axis": [0, 0, 1]}}, "right angles"),
         ({"levers": {"upper_arm": [12, 0, 0], "forearm": [0, 0, 0], "noise": 0.1}}, "metres"),
         ({"quality": None}, "'quality' is missing"),
+        ({"revision": 3}, "'revision' must be between"),
+        ({"encoders": {"elbow": {}}}, "unknown key 'encoders.elbow'"),
+        ({"encoders": {"elbow_flexion": {"sign": 2, "zero": 0, "play": 0.1, "delay": 0}}}, "1 or -1"),
         ({"nroth": 1}, "did you mean 'north'"),
     ],
 )

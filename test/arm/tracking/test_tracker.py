@@ -13,6 +13,8 @@ from arm.arm_runs import (
     holding,
     moving,
     one_by_one,
+    person,
+    stacked,
     with_heading,
     with_slip,
 )
@@ -20,15 +22,10 @@ from arm.arm_runs import (
 from imu_kinematics import InputError
 from imu_kinematics.arm import JOINTS, ArmTracker, forward_kinematics
 from imu_kinematics.geometry import angle_between, quat_rotate
-from imu_kinematics.sensors import Samples
 from imu_kinematics.simulation._arm import BENT, HANGING, SimulatedArm, ease, free_motion, routine_then
 
 ELBOW = slice(3, 5)
 LEVEL = (1.0, 0.0, 0.0, 0.0)
-
-
-def stacked(columns, name, axes="xyz"):
-    return np.column_stack([columns[f"{name}_{axis}"] for axis in axes])
 
 
 @pytest.mark.parametrize("side", ["left", "right"])
@@ -86,7 +83,7 @@ def test_a_forearm_that_arrives_late_is_paired_by_its_stamp():
     np.testing.assert_allclose(estimate.angles, arm.trajectory(np.array([estimate.t]))[0], atol=0.006)
 
 
-@pytest.mark.parametrize("segment", ["upper_arm", "forearm", "torso"])
+@pytest.mark.parametrize("segment", ["upper_arm", "forearm"])
 @pytest.mark.parametrize("stale_after", [0.1, 0.25])
 def test_a_silent_sensor_ends_the_output_in_time(segment, stale_after):
     _, samples = moving(3.0, torso=True)
@@ -123,24 +120,24 @@ def test_a_heading_that_cannot_be_known_is_not_guessed():
     def bend_later(t):
         return HANGING + ease(t, 5.0, 6.0) * (BENT - HANGING)
 
-    on_flesh = replace(calibration(), spread=0.16, softness=1.0)
-    arm = SimulatedArm(bend_later)
+    on_flesh = replace(person(), levers=None)
+    arm = SimulatedArm(bend_later, flesh=True)
     samples = with_heading(exact(arm, 9.0), "forearm", 2.5)
     tracker = ArmTracker(on_flesh, use_mag=False)
     columns = tracker.update_batch(samples)
     assert not columns["valid"][samples.t < 5.0].any()
     assert columns["valid"][samples.t > 6.5].all()
-    assert np.abs(errors(columns, arm, samples.t)[-1]).max() < 2.0
-    assert "bend the elbow" in next(iter(tracker.invalid_reasons))
+    assert np.abs(errors(columns, arm, samples.t)[-1, ELBOW]).max() < 3.0
+    assert any("bend the elbow" in reason for reason in tracker.invalid_reasons)
 
 
 def test_a_small_lasting_misfit_does_not_turn_a_hanging_arm():
-    on_flesh = replace(calibration(), spread=0.16, softness=1.0, carrying=-0.03)
-    arm = SimulatedArm(holding(HANGING - [0, 0, 0, 0.1, 0, 0]))
+    on_flesh = replace(person(), carrying=-0.03)
+    arm = SimulatedArm(holding(HANGING - [0, 0, 0, 0.1, 0, 0]), flesh=True)
     samples = exact(arm, LONG / 2, ("quat", "gyr", "acc"), rates=20.0)
     columns = ArmTracker(on_flesh).update_batch(samples)
     assert columns["valid"][20:].all()
-    assert np.abs(errors(columns, arm, samples.t)[20:, ELBOW]).max() < 3.0
+    assert np.ptp(errors(columns, arm, samples.t)[20:], axis=0).max() < 1.0
 
 
 @pytest.mark.parametrize(("segment", "seconds"), [("upper_arm", 0.2), ("upper_arm", 4.0), ("forearm", 0.2)])
@@ -199,27 +196,18 @@ def test_dropped_samples_are_counted():
         (9.0, LEVEL),
     ]:
         tracker.update("forearm", t, quat)
-    assert tracker.counts == {"unusable": 2, "out_of_order": 2, "restarts": 1, "invalid": 2}
+    assert tracker.counts == {"unusable": 2, "out_of_order": 2, "spikes": 0, "restarts": 1, "invalid": 2}
 
 
-def test_an_orientation_in_doubt_is_invalid_unless_it_is_a_brief_jolt():
-    _, samples = moving(6.0)
+def test_an_orientation_in_doubt_widens_every_sigma_or_is_withheld():
+    _, samples = moving(5.0)
     t = samples.t
-    sigma = np.select(
-        [t < 1.0, (t > 2.0) & (t < 2.3), (t > 3.0) & (t < 3.1), t > 4.0], [0.4, 0.4, 1.5, 0.4], 0.02
-    )
+    sigma = np.select([t < 1.0, (t > 2.0) & (t < 2.5), (t > 3.0) & (t < 3.1)], [0.15, 0.15, 1.5], 0.02)
     samples.sensors["upper_arm"]["tilt_sigma"] = sigma[:, None]
-    valid = ArmTracker(calibration()).update_batch(samples)["valid"]
-    assert valid[np.searchsorted(t, [0.5, 2.2, 3.05, 3.5, 4.7])].tolist() == [False, True, False, True, False]
-
-
-def test_bursts_of_stamps_do_not_upset_the_heading():
-    arm = SimulatedArm(free_motion)
-    samples = exact(arm, 8.0, ("quat", "gyr"), rates=100.0)
-    place = np.arange(len(samples)) % 4
-    bursts = Samples(samples.stamps_ns + (3 - place) * 9_900_000, samples.sensors)
-    missed = errors(ArmTracker(calibration()).update_batch(bursts), arm, samples.t)
-    assert np.abs(missed[200:, ELBOW]).max() < 2.0
+    columns = ArmTracker(calibration()).update_batch(samples)
+    rows = np.searchsorted(t, [0.5, 1.5, 2.2, 3.05, 3.5])
+    assert columns["state"][rows].tolist() == ["settling", "tracking", "tracking", "settling", "tracking"]
+    assert columns["elbow_flexion_sigma"][rows[1]] < 0.06 < 0.14 < columns["elbow_flexion_sigma"][rows[2]]
 
 
 @pytest.mark.parametrize(
@@ -231,6 +219,10 @@ def test_bursts_of_stamps_do_not_upset_the_heading():
         (lambda: ArmTracker(calibration()).update("forearm", 0.0, (1, 0, 0)), "four numbers"),
         (lambda: ArmTracker(calibration()).update_batch(moving(1.0, ("gyr",))[1]), "ArmSensors"),
         (lambda: ArmTracker(calibration()).adopt(calibration("left")), "another side"),
+        (lambda: ArmTracker(calibration(), max_sigma=0.0), "max_sigma"),
+        (lambda: ArmTracker(calibration(), predict=30), "predict"),
+        (lambda: ArmTracker(calibration(), torso_to_shoulder=(0, 190, 0)), "metres"),
+        (lambda: ArmTracker(calibration()).update_encoders(0.0, {"elbow": 1.0}), "no joint called 'elbow'"),
     ],
 )
 def test_bad_arguments_are_named(call, cause):

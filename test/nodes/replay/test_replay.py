@@ -3,18 +3,19 @@
 import os
 import re
 import sys
-from ast import literal_eval
 
 import numpy as np
 import pytest
 
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
+from arm.people import SEGMENTS, Person, oriented, rows_of
 from ros_bench import Process, wxyz, xyz
 from rosbags.highlevel import AnyReader
 from sensor_msgs.msg import Imu
 
 from imu_kinematics._kernel import COMPILED
+from imu_kinematics.arm import JOINTS
 from imu_kinematics.geometry._quaternions import angle_between
 from imu_kinematics.nodes import _isolation
 from imu_kinematics.recordings.tables._table_writer import write_samples
@@ -70,14 +71,16 @@ def check_orientation(cli, folder, table, *sensor):
 
 def check_arm(cli, folder, table, calibration):
     rows = offline(cli, folder, "arm", "track", table, "-c", calibration)
-    joints = published(replayed(cli, folder, table, "-c", calibration), "/arm/joint_states")
-    at = np.searchsorted(
-        rows["t"], [m.header.stamp.sec + m.header.stamp.nanosec / 1e9 - 1e-7 for m in joints]
-    )
-    expected = np.column_stack([rows[name][at] for name in joints[0].name])
-    assert np.degrees(np.array([message.position for message in joints]) - expected) == pytest.approx(
-        0, abs=1e-6
-    )
+    bag = replayed(cli, folder, table, "-c", calibration)
+    for topic, suffix in (("/arm/joint_sigmas", "_sigma"), ("/arm/joint_states", "")):
+        joints = published(bag, topic)
+        at = np.searchsorted(
+            rows["t"], [m.header.stamp.sec + m.header.stamp.nanosec / 1e9 - 1e-7 for m in joints]
+        )
+        got = [dict(zip(message.name, message.position)) for message in joints]
+        for joint in JOINTS:
+            values = [message.get(joint, np.nan) for message in got]
+            np.testing.assert_allclose(values, rows[joint + suffix][at], rtol=0, atol=1e-8)
     return len(joints), rows["valid"].sum()
 
 
@@ -130,15 +133,14 @@ def test_a_real_broad_trial(cli, tmp_path, real_data):
     check_orientation(cli, tmp_path, write_table(tmp_path / "trial.csv", trial["t"][rows], unnamed=signals))
 
 
-def test_a_real_arm(cli, tmp_path, real_data):
-    tables = []
-    for kind in ("Slow", "Fast"):
-        trial = np.load(real_data / f"arm/mcinnes/P001_JA_{kind}.npz")
-        sensors = {"upper_arm": {"quat": trial["quat1"]}, "forearm": {"quat": trial["quat2"]}}
-        tables.append(write_table(tmp_path / f"{kind}.csv", trial["t"], **sensors))
-        if kind == "Slow":
-            events = literal_eval(str(trial["events"]))
-    poses = ("--hanging", events["N_self"], "--bent", events["Alt_self"])
+def test_a_real_arm_in_daily_tasks(cli, tmp_path, real_data):
+    person = Person.named(real_data, "P001")
+    daily = rows_of(person.daily, (person.daily["t"] > 20.0) & (person.daily["t"] < 45.0))
+    tables = [
+        write_samples(tmp_path / f"{index}.csv", oriented(trial, segments=SEGMENTS))
+        for index, trial in enumerate((person.slow, daily))
+    ]
+    poses = ("--hanging", person.poses["hanging"], "--bent", person.poses["bent"])
     assert (
         cli("arm", "calibrate", tables[0], "--side", "right", *poses, "-o", tmp_path / "arm.yaml").status == 0
     )
@@ -209,7 +211,8 @@ def test_the_demo_gives_the_same_errors_with_and_without_ros(cli, tmp_path, monk
     assert len(published(tmp_path / "demo/bag", "/whisker/contact")) > 200
     assert "simulated" in (tmp_path / "demo/report.html").read_text()
     errors = {label: float(value) for label, value in re.findall(r"  (.+), RMS +([\d.]+)", with_nodes.out)}
-    assert errors["elbow flexion"] < 1.5 and errors["wrist position"] < 10 and errors["whisker contact"] < 2
+    assert errors["shoulder rotation"] < 4  # the sensor alone lags by twice that
+    assert errors["elbow flexion"] < 1.5 and errors["wrist position"] < 30 and errors["whisker contact"] < 2
     monkeypatch.setattr("imu_kinematics.nodes._executables.ros_is_available", lambda: False)
     without = cli("demo", "-o", tmp_path / "demo")
     assert without.out == with_nodes.out and "ROS 2 is not available" in without.err

@@ -1,0 +1,119 @@
+"""An estimate's numbers. The poses are made from the angles, so that the two always agree."""
+
+import math
+from typing import Annotated
+
+from ..._arrays import Array
+from ..._kernel import kernel
+from ...geometry._scalar import add, from_rotvec, multiply, scale, wrap
+from ...sensors._record import Floats, Floats3, get3, put3, put4
+from .._kinematics import elbow_turn, shoulder_turn
+from .._model import Joint, Segments, joint_angles
+from ._bearing import Bearing
+from ._posture import Turns, joint_centres, joint_rates
+from ._sigma import Sigmas
+from ._states import IN_DOUBT, NO_BEARING, NO_TORSO, SHOULDER_IN_DOUBT, TRACKING
+
+# Where an estimate's parts lie in a row of output.
+ANGLES, RATES, SIGMAS, SHOULDER, ELBOW, WRIST, Q_UPPER, Q_FORE, Q_TORSO = 0, 6, 12, 18, 21, 24, 27, 31, 35
+TRUNK, HEADING_SIGMA, WRIST_SIGMA, COVARIANCE, OUTPUTS = 39, 42, 43, 44, 80
+
+_PREDICTION_DOUBT = 0.25  # the share of a predicted step that a change of pace spoils
+
+
+class Output:
+    upper_length: float
+    fore_length: float
+    to_shoulder: Floats3
+    origin: Floats3  # of the trunk
+    needs_trunk: bool  # for the positions
+    predict: float
+    max_sigma: float
+    limits_bearing: bool  # whether max_sigma applies to a bearing that is known to be arbitrary
+    heading_sigma: float
+    world_sigma: float
+    corrections: Annotated[Floats, 6]  # by the encoders
+    shares: Annotated[Floats, 6]
+    encoder_sigmas: Annotated[Floats, 6]
+
+
+@kernel
+def read_out(
+    output: Output,
+    joint: Joint,
+    bearing: Bearing,
+    sigmas: Sigmas,
+    segments: Segments,
+    rates: Turns,
+    trunk_known: bool,
+    out: Array,
+) -> int:
+    """Fill `out` with what is known well enough, and NaN elsewhere. Returns the status."""
+    _blank(out, 0, OUTPUTS)
+    _put_angles(output, joint, sigmas, segments, rates, out)
+    out[HEADING_SIGMA] = output.heading_sigma
+    if joint.hinge:
+        _withhold_angles(out, 4, 6)
+    if out[SIGMAS + 3] > output.max_sigma or out[SIGMAS + 4] > output.max_sigma:
+        _blank(out, 0, OUTPUTS)
+        return IN_DOUBT
+    if not joint.anatomical:
+        _withhold_angles(out, 0, 3)
+        return TRACKING
+
+    exempt = not (bearing.has_north or output.limits_bearing)
+    if (exempt or output.world_sigma <= output.max_sigma) and (trunk_known or not output.needs_trunk):
+        q_trunk = multiply(from_rotvec(scale(rates[0], output.predict)), segments[0])
+        _put_poses(output, joint, sigmas, q_trunk, out)
+    worst = max(out[SIGMAS], out[SIGMAS + 1], out[SIGMAS + 2])
+    if exempt:
+        worst = math.sqrt(
+            max(sigmas.without_bearing[0], sigmas.without_bearing[1], sigmas.without_bearing[2])
+        )
+    if trunk_known and worst <= output.max_sigma:
+        return NO_BEARING if bearing.is_guess else TRACKING
+    _withhold_angles(out, 0, 3)
+    _blank(out, Q_TORSO, Q_TORSO + 4)
+    return SHOULDER_IN_DOUBT if trunk_known else NO_TORSO
+
+
+@kernel
+def _blank(out: Array, start: int, stop: int) -> None:
+    out[start:stop] = math.nan
+
+
+@kernel
+def _withhold_angles(out: Array, start: int, stop: int) -> None:
+    for i in range(start, stop):
+        out[ANGLES + i] = out[RATES + i] = out[SIGMAS + i] = math.nan
+
+
+@kernel
+def _put_angles(
+    output: Output, joint: Joint, sigmas: Sigmas, segments: Segments, rates: Turns, out: Array
+) -> None:
+    angles = joint_angles(joint.flesh, joint.sign, segments)
+    speeds = joint_rates(joint, segments, rates, angles)
+    for i in range(6):
+        ahead, share = speeds[i] * output.predict, output.shares[i]
+        out[ANGLES + i], out[RATES + i] = wrap(angles[i] + output.corrections[i] + ahead), speeds[i]
+        variance = (1.0 - share) * sigmas.variances[i] + share * output.encoder_sigmas[i] ** 2
+        out[SIGMAS + i] = math.sqrt(variance + (_PREDICTION_DOUBT * ahead) ** 2)
+
+
+@kernel
+def _put_poses(output: Output, joint: Joint, sigmas: Sigmas, q_trunk: Floats, out: Array) -> None:
+    q_upper = multiply(q_trunk, shoulder_turn(get3(out, ANGLES), joint.sign))
+    q_fore = multiply(q_upper, elbow_turn(get3(out, ANGLES + 3), joint.sign))
+    lengths, origin = (output.upper_length, output.fore_length), get3(output.origin)
+    shoulder, elbow, wrist = joint_centres((q_trunk, q_upper, q_fore), lengths, get3(output.to_shoulder))
+    put3(out, origin, TRUNK)
+    put3(out, add(origin, shoulder), SHOULDER)
+    put3(out, add(origin, elbow), ELBOW)
+    put3(out, add(origin, wrist), WRIST)
+    put4(out[Q_UPPER:], q_upper)
+    put4(out[Q_FORE:], q_fore)
+    put4(out[Q_TORSO:], q_trunk)
+    for i in range(36):
+        out[COVARIANCE + i] = sigmas.wrist[i]
+    out[WRIST_SIGMA] = math.sqrt(sigmas.wrist[0] + sigmas.wrist[7] + sigmas.wrist[14])

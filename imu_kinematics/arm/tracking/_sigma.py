@@ -1,0 +1,104 @@
+"""The σ of each angle and of the wrist: each source of error is tried on the posture, and the effects added.
+
+The sources are taken to be independent. Those of flesh are the RMS over the people that docs/arm.md credits.
+"""
+
+import math
+from typing import Annotated
+
+from ..._kernel import kernel
+from ...geometry._scalar import Vector, norm, rotate, scale, subtract, wrap
+from ...sensors._record import Floats
+from .._model import Angles, Joint, Segments, joint_angles
+from ._posture import Turns, joint_centres, turned
+
+_NONE, _X, _Y, _Z = (0.0, 0.0, 0.0), (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
+
+_UPPER_AXIS_ON_FLESH = math.radians(2.5)  # of the long axis, each way
+_FORE_AXIS_ON_FLESH = math.radians(2.0)
+_THUMB = math.radians(3.0)  # how well people hold their thumb up
+_FORWARD = math.radians(6.0)  # and their forearm forward
+_LEAST_TILT = math.radians(0.5)  # of a source that says nothing of its own
+_LENGTH = 0.005  # m, of each length as it is measured
+_LINEAR = math.radians(12.0)  # a larger turn is tried both ways
+_LARGEST_TRIAL = 0.5 * math.pi  # beyond it a turn comes back round
+
+
+class Doubts:
+    """The σ of each source, in radians or seconds."""
+
+    trunk_tilt: float
+    upper_tilt: float
+    fore_tilt: float
+    twist: float  # of the upper arm's sensor about the bone
+    heading: float  # between the two arm sensors
+    bearing: float  # of the arm against the trunk
+    world: float  # of the arm against the published world
+    upper_time: float
+    fore_time: float
+
+
+class Sigmas:
+    variances: Annotated[Floats, 6]
+    without_bearing: Annotated[Floats, 6]
+    wrist: Annotated[Floats, 36]  # the covariance of position, then of rotation about the world's axes
+
+
+@kernel
+def propagate(
+    sigmas: Sigmas,
+    doubts: Doubts,
+    joint: Joint,
+    segments: Segments,
+    rates: Turns,
+    body: tuple[tuple[float, float], Vector],
+) -> None:
+    """`body` holds the two lengths and the way from the trunk's origin to the shoulder."""
+    for i in range(36):
+        sigmas.wrist[i] = 2.0 * _LENGTH**2 if i in (0, 7, 14) else 0.0
+    for i in range(6):
+        sigmas.variances[i] = 0.0
+    angles, (_, q_upper, q_fore) = joint_angles(joint.flesh, joint.sign, segments), segments
+    upper = math.hypot(_UPPER_AXIS_ON_FLESH if joint.flesh else joint.upper_sigma, _tilt(doubts.upper_tilt))
+    fore = math.hypot(_FORE_AXIS_ON_FLESH if joint.flesh else joint.fore_sigma, _tilt(doubts.fore_tilt))
+    held = 1.0 if joint.flesh else 0.25  # a mechanism's links hold the poses for the wearer
+    trunk, world = _tilt(doubts.trunk_tilt), scale(_Z, doubts.world)
+    sources = (
+        (_NONE, scale(rotate(q_upper, _X), upper), _NONE),
+        (_NONE, scale(rotate(q_upper, _Y), upper), _NONE),
+        (_NONE, scale(rotate(q_upper, _Z), math.hypot(doubts.twist, doubts.upper_tilt)), _NONE),
+        (_NONE, _NONE, scale(rotate(q_fore, _X), fore)),
+        (_NONE, _NONE, scale(rotate(q_fore, _Y), fore)),
+        (_NONE, _NONE, scale(rotate(q_fore, _Z), math.hypot(held * _THUMB, doubts.fore_tilt))),
+        (_NONE, _NONE, scale(_Z, doubts.heading)),
+        (_NONE, scale(rates[1], doubts.upper_time), _NONE),
+        (_NONE, _NONE, scale(rates[2], doubts.fore_time)),
+        (scale(_X, trunk), _NONE, _NONE),
+        (scale(_Y, trunk), _NONE, _NONE),
+        (world, world, world),
+        (scale(_Z, math.hypot(held * _FORWARD, doubts.bearing)), _NONE, _NONE),
+    )
+    wrist = joint_centres(segments, body[0], body[1])[2]
+    for turns in sources:
+        for i in range(6):
+            sigmas.without_bearing[i] = sigmas.variances[i]  # the bearing comes last
+        size = max(norm(turns[0]), norm(turns[1]), norm(turns[2]))
+        ways = 2 if size > _LINEAR else 1
+        for way in range(ways):
+            moved = turned(segments, turns, (1.0 - 2.0 * way) * _LARGEST_TRIAL / max(size, _LARGEST_TRIAL))
+            shift = subtract(joint_centres(moved, body[0], body[1])[2], wrist)
+            effect = shift + scale(turns[2], 1.0 - 2.0 * way)
+            _add_effect(sigmas, angles, joint_angles(joint.flesh, joint.sign, moved), effect, 1.0 / ways)
+
+
+@kernel
+def _tilt(given: float) -> float:
+    return max(given, _LEAST_TILT)
+
+
+@kernel
+def _add_effect(sigmas: Sigmas, angles: Angles, moved: Angles, on_wrist: Floats, weight: float) -> None:
+    for row in range(6):
+        sigmas.variances[row] += weight * wrap(moved[row] - angles[row]) ** 2
+        for column in range(6):
+            sigmas.wrist[6 * row + column] += weight * on_wrist[row] * on_wrist[column]
