@@ -55,7 +55,7 @@ setup(
         "fast": ["numba!=0.58.0"],
         "ros": ["ros-rclpy[fastrtps]==7.1.6", *(f"ros-jazzy-{package}" for package in MESSAGES)],
         "test": ["pytest", "hypothesis"],
-        "dev": ["mypy", "ruff", "types-PyYAML", "vqf", "imufusion", "ahrs"],
+        "dev": ["mypy", "ruff", "types-PyYAML", "vqf", "imufusion", "ahrs", "yourdfpy"],
     },
     entry_points={
         "console_scripts": [

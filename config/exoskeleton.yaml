@@ -2,7 +2,7 @@
 # A section holds its node's parameters (see parameters.yaml), and `topics` to remap it.
 # Calibration files are relative to this file.
 format: 1
-namespace: ""       # such as left, to run two arms at once
+namespace: ""
 fixed_frame: odom
 
 imus:
@@ -19,6 +19,8 @@ arm:
   calibration_file: ~/.ros/imu_kinematics/arm.yaml   # written by the guided calibration
   upper_arm_length: 0.30
   forearm_length: 0.26
+  # torso_to_shoulder: [0.0, -0.19, 0.0]   # a right shoulder that rides on the trunk
+  # require_check: true                    # recommended: nothing is valid after a start until ~/check passes
 
 # A board that prints its whiskers' fields as text lines. Any other driver of whisker/mag serves too.
 # whisker_ports:

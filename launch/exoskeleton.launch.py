@@ -17,6 +17,9 @@ SEGMENTS = ("upper_arm", "forearm", "torso")
 def describe_rig(context: LaunchContext) -> dict[str, Any]:
     given = context.launch_configurations
     description = read_rig(Path(given["rig"]).expanduser())
+    for name in ("side", "upper_arm", "forearm") if "arms" in description else ():
+        if given[name]:
+            raise InputError(f"{name}:= is for a rig with one arm; give each arm's in the rig file")
     for segment in SEGMENTS:
         if given[segment]:
             description["imus"].setdefault(segment, {})["device"] = given[segment]
@@ -101,7 +104,7 @@ def generate_launch_description() -> LaunchDescription:
                 "whisker_port", "", "The serial port of the whiskers' board, in place of the rig's."
             ),
             _launch.argument("side", "", "The arm that a guided calibration is for: left or right."),
-            _launch.argument("namespace", "", "A namespace for the whole rig, to run two arms at once."),
+            _launch.argument("namespace", "", "A namespace for the whole rig."),
             *_launch.calibration_arguments(),
             _launch.argument("record", "", "A new folder in which to record sensors and results."),
             *_launch.running_arguments(rviz=False),

@@ -13,5 +13,6 @@ VERBS = {
     "trajectory": ("_trajectory", "Dead-reckon one IMU's velocity and position between rests."),
     "calibrate": ("_calibrate", "Calibrate an accelerometer, gyroscope or magnetometer."),
     "arm": ("_arm", "Calibrate and track an arm."),
+    "urdf": ("_urdf", "Write the wearer of a rig as a URDF."),
     "whisker": ("_whisker", "Calibrate a whisker and track its contacts."),
 }

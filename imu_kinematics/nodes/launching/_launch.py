@@ -147,7 +147,7 @@ def estimators(
     """The rig's nodes, with our own drivers if asked, and RViz if it is wanted."""
     rig = Rig.from_dict(description)
     specs = [*rig.nodes, *(driver_specs(rig, BUILTIN) if with_drivers else [])]
-    if is_on(context, "single_process"):
+    if is_on(context, "single_process") or "arms" in description:  # two arms share a trunk in one process
         rig_file = write_quoted(temporary_folder() / "rig.yaml", {**description, "namespace": ""})
         parameters = {"rig_file": str(rig_file), "driver": BUILTIN if with_drivers else "none"}
         specs = [NodeSpec("rig_node", rig.namespace, parameters)]
