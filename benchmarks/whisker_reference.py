@@ -58,10 +58,10 @@ def run(field: Field, rmse: float, process_noise: np.ndarray, rng: np.random.Gen
     ukf, angle = ContactFilter(2, 1, field, GAUSSIAN), rng.uniform(0, 2 * np.pi)
     ukf.x = PATH[0] + START_ERROR * np.array([np.cos(angle), np.sin(angle)])
     ukf.P = START_ERROR**2 * np.eye(2)
-    motion, errors = np.column_stack([np.eye(2), PATH[1] - PATH[0]]), []
+    errors = []
     for truth, reading in zip(PATH[1:], field(PATH[1:]) + rng.normal(0, rmse, (len(PATH) - 1, 1))):
-        ukf.move(motion, 1.0, 1.0, process_noise)
-        ukf.correct(reading, rmse**2)
+        ukf.predict(np.eye(2), PATH[1] - PATH[0], process_noise)
+        ukf.correct(reading, rmse**2 * np.eye(1))
         errors.append(np.linalg.norm(ukf.x - truth))
     return np.array(errors)
 

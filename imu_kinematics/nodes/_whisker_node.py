@@ -23,10 +23,6 @@ from ._whisker_markers import WhiskerFigure
 _IDENTITY = (1.0, 0.0, 0.0, 0.0)
 _NO_ORIENTATION = np.diag([0.0, 0.0, 0.0, 1e6, 1e6, 1e6])  # a point has none
 _EVENTS = ("touches", "slips", "stale_base")  # counted, but no faults or told of as a state
-_UNLOCATED = {
-    ContactState.OUTSIDE: "the contact is outside the calibrated region",
-    ContactState.UNEXPLAINED: "no calibrated contact explains the field: a wrong unit, or a magnet near?",
-}
 
 
 class WhiskerNode(EstimatorNode):
@@ -123,6 +119,6 @@ class WhiskerNode(EstimatorNode):
             condition.errors["base"] = (
                 f"waiting for base motion near the field's stamps on {self._motion_source}: no contacts"
             )
-        elif self._state in _UNLOCATED:
-            condition.warnings[self._state.value] = _UNLOCATED[self._state]
+        elif self._state and (reason := self._tracker.explain(self._state)):
+            condition.warnings[self._state.value] = reason
         return condition

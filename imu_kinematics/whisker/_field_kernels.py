@@ -7,12 +7,9 @@ from .._kernel import kernel
 from ._field import FieldModel
 from ._fit import DEGREE
 from ._region import as_rows
-from ._small_matrices import invert, leading_trace
 
 # The frame (rows: centre, scale, the plane's place), exponents, coefficients, knots and weights.
 Terms = tuple[Array, Array, Array, Array, Array]
-
-_LEAK = 2e-3  # of the variance along the level directions also goes across them
 
 
 def pack_terms(field: FieldModel, height: float) -> Terms:
@@ -25,54 +22,38 @@ def pack_terms(field: FieldModel, height: float) -> Terms:
 
 @kernel
 def measure(states: Array, dimensions: int, terms: Terms) -> Array:
-    """The field at each state's contact, plus the errors that follow the contact in the state."""
-    readings = np.empty((len(states), states.shape[1] - dimensions))
-    first = _field_at(states[0, :dimensions], terms)
+    """The reading for each row of `states`, which are laid out as `ContactModel` says."""
+    first = field_at(states[0, :dimensions], terms)
+    axes = len(first)
+    readings = np.empty((len(states), axes))
     for row in range(len(states)):
         moved = False  # most sigma points differ from the first in the errors alone
         for axis in range(dimensions):
             moved = moved or states[row, axis] != states[0, axis]
-        field = _field_at(states[row, :dimensions], terms) if moved else first
-        for axis in range(len(field)):
-            readings[row, axis] = field[axis] + states[row, dimensions + axis]
+        field = field_at(states[row, :dimensions], terms) if moved else first
+        for axis in range(axes):
+            offset, local_error = states[row, dimensions + axis], states[row, dimensions + axes + axis]
+            readings[row, axis] = field[axis] + offset + local_error
     return readings
 
 
 @kernel
-def level_directions(
-    first: Array, second: Array, dimensions: int, step: float, terms: Terms
-) -> tuple[Array, Array]:
-    return _level_at(first[:dimensions], step, terms), _level_at(second[:dimensions], step, terms)
+def slopes_at(state: Array, dimensions: int, step: float, terms: Terms) -> Array:
+    """Central differences, (axes, dimensions)."""
+    slopes, probe = np.empty((terms[2].shape[0], dimensions)), state[:dimensions].copy()
+    for column in range(dimensions):
+        probe[column] = state[column] - step
+        behind = field_at(probe, terms)
+        probe[column] = state[column] + step
+        ahead = field_at(probe, terms)
+        probe[column] = state[column]
+        for axis in range(len(slopes)):
+            slopes[axis, column] = (ahead[axis] - behind[axis]) / (2.0 * step)
+    return slopes
 
 
 @kernel
-def _level_at(point: Array, step: float, terms: Terms) -> Array:
-    dimensions, axes = len(point), terms[2].shape[0]
-    slopes, probe = np.empty((dimensions, axes)), point.copy()
-    information = np.zeros((dimensions, dimensions))
-    for row in range(dimensions):
-        probe[row] = point[row] - step
-        behind = _field_at(probe, terms)
-        probe[row] = point[row] + step
-        ahead = _field_at(probe, terms)
-        probe[row] = point[row]
-        for axis in range(axes):
-            slopes[row, axis] = ahead[axis] - behind[axis]
-            for column in range(row + 1):
-                information[row, column] += slopes[row, axis] * slopes[column, axis]
-    least = _LEAK * leading_trace(information, dimensions) + 1e-30
-    for row in range(dimensions):
-        information[row, row] += least
-    directions = invert(information)
-    total = leading_trace(directions, dimensions)
-    for row in range(dimensions):
-        for column in range(dimensions):
-            directions[row, column] /= total
-    return directions
-
-
-@kernel
-def _field_at(point: Array, terms: Terms) -> Array:
+def field_at(point: Array, terms: Terms) -> Array:
     frame, exponents, coefficients, knots, weights = terms
     x = (point[0] - frame[0, 0]) / frame[1, 0]
     y = (point[1] - frame[0, 1]) / frame[1, 1]

@@ -1,30 +1,31 @@
 """Following a found contact with two filters: one holds it fixed in the world, the other lets it slide."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._arrays import Array
 from .._kernel import kernel
-from ._model import FRESH_SHARE, TAIL, ContactModel
-from ._small_matrices import leading_trace
+from ._model import TAIL, ContactModel
 from ._ukf import ContactFilter
+from ._ukf_kernel import cholesky, solve_lower
 
 # The sliding filter takes over when it has both predicted better and been elsewhere for some way. Either
 # sign alone is common on real pins, where friction shifts the reading.
 _EVIDENCE = 6.0  # log-likelihood ratio
-_EVIDENCE_RANGE = (-5.0, 20.0)  # bounded, so that a contact may start or stop sliding
-_APART = 2.0  # in the sliding filter's σ; real pins stay below 1.6
+_LEAST_EVIDENCE = -5.0  # bounded, so that a contact may start to slide
+_MOST_EVIDENCE = 20.0  # and may stop
+_APART = 2.0  # in the sliding filter's σ
 _CHANCE_APART = 0.3  # so far apart they usually are on a pin
-_LAG = 2.0  # a contact that slides steadily is further ahead of the filter than a random walk would be
 _LOST = 5.0  # so far apart, the filter that trails starts again from the one that leads
+_LAG = 2.0  # on the variance: a contact that slides steadily is further ahead than a random walk would be
+_LEAK = 2e-3  # of the variance along the level directions also goes across them
+_ALPHA = 0.2  # sigma points about 0.6σ out keep a filter from settling in a ripple of the fit
 
 # Lengths, as shares of the region's size:
 _APART_OVER = 0.1  # travel over which the filters' difference is averaged
 _WIDEST = 0.12  # the σ at which the sliding filter stops forgetting: the whisker is not straight for longer
-_MEMORY = 0.25  # travel over which evidence fades
 
 
 @dataclass(frozen=True)
@@ -37,15 +38,14 @@ class Sliding:
 
 
 class Follower:
-    """`state` and `covariance` are the leading filter's."""
+    """`state` and `contact_covariance` are the leading filter's."""
 
     def __init__(self, model: ContactModel, settings: Sliding) -> None:
         self._model, self._settings = model, settings
-        size = model.dimensions + model.axes
-        self._fixed = ContactFilter(size, model.axes, model.measure, TAIL)
-        # Wider sigma points keep it from settling in a ripple of the fitted field.
-        self._sliding = ContactFilter(size, model.axes, model.measure, TAIL, alpha=0.5)
-        self.start(np.zeros(size), np.eye(size))
+        size = model.dimensions + len(model.error_variances)
+        self._fixed = ContactFilter(size, model.axes, model.measure, TAIL, _ALPHA)
+        self._sliding = ContactFilter(size, model.axes, model.measure, TAIL, _ALPHA)
+        self.sliding = False
 
     def start(self, state: Array, covariance: Array) -> None:
         for ukf in (self._fixed, self._sliding):
@@ -53,56 +53,54 @@ class Follower:
         self.sliding = self._settings.contact == "sliding"
         self._difference, self._chance = np.zeros(self._model.dimensions), 0.0
         self._evidence = self._travel = 0.0
-        self._uncorrected = self._sliding.x
+        self._slopes = self._model.slopes(state)
 
     @property
     def state(self) -> Array:
         return (self._sliding if self.sliding else self._fixed).x
 
     @property
-    def covariance(self) -> Array:
-        return (self._sliding if self.sliding else self._fixed).P
+    def field(self) -> Array:
+        """The calibration's field at the contact."""
+        return self._model.field_at(self.state)
 
     @property
-    def doubt(self) -> tuple[float, Array, float]:
-        """What `covariance` leaves out: a factor on it, the way to the other filter, and its weight."""
-        return _LAG if self.sliding else 1.0, self._difference, _LAG * self._chance
+    def contact_covariance(self) -> Array:
+        """While the fixed filter leads, this reaches towards the other by the chance that it is right."""
+        block = slice(self._model.dimensions)
+        if self.sliding:
+            return _LAG * self._sliding.P[block, block]
+        return (
+            self._fixed.P[block, block] + _LAG * self._chance * self._difference[:, None] * self._difference
+        )
 
     def predict(self, motion: Array, travel: float, drift_variance: float) -> None:
         model, settings, sliding = self._model, self._settings, self._sliding
-        self._fixed.in_reserve, sliding.in_reserve = self.sliding, not self.sliding
-        kept, self._travel = model.persistence(travel), travel
-        renewed = (1 - kept**2) * (1 - FRESH_SHARE)
-        noise = _process_noise(model.dimensions, drift_variance, model.axes, renewed)
+        self._travel = travel
+        transition = model.transition(motion, travel, drift_variance)
         if settings.contact != "sliding":
-            self._fixed.move(motion, kept, 1.0, noise)
+            self._fixed.predict(*transition)
         if settings.contact != "fixed":
-            room = max(1 - leading_trace(sliding.P, model.dimensions) / (_WIDEST * model.size) ** 2, 0.0)
-            slide = room * settings.noise**2 * travel
-            # A contact slides along the whisker, which is about where the reading stays the same.
-            levels = model.level_directions(sliding.x, self._uncorrected)
-            motion, noise = _let_slide(sliding.x, motion, noise, *levels, slide)
-            fading = math.exp(0.5 * room * min(travel / settings.fading_length, 2.0))
-            sliding.move(motion, kept, fading, noise)
-            self._uncorrected = sliding.x
+            wander = settings.noise**2 * travel
+            fading = min(travel / settings.fading_length, 2.0)
+            slopes = model.slopes(sliding.x), self._slopes
+            _let_slide(sliding.x, sliding.P, *transition, *slopes, wander, fading, _WIDEST * model.size)
+            sliding.predict(*transition)
+        self._slopes = model.slopes((self._fixed if settings.contact == "fixed" else sliding).x)
 
-    def update(self, reading: Array, fresh_variance: float) -> float:
+    def correct(self, reading: Array, distance_outside: float) -> float:
         """Correct the filters, and return the χ² of the reading for the one that it suits best."""
         fixed, sliding, contact = self._fixed, self._sliding, self._settings.contact
+        noise = self._model.noise(self._slopes, distance_outside)
         if contact != "sliding":
-            fixed.correct(reading, fresh_variance)
+            fixed.correct(reading, noise)
         if contact == "fixed":
             return fixed.surprise
-        sliding.correct(reading, fresh_variance)
+        sliding.correct(reading, noise)
         if contact == "sliding":
             return sliding.surprise
         self._choose_leader()
         return min(fixed.surprise, sliding.surprise)
-
-    def refit(self, improve: Callable[[Array], tuple[Array, Array]]) -> None:
-        """Replace the fixed filter's state and covariance by what `improve` makes of that state."""
-        if not self.sliding:
-            self._fixed.x, self._fixed.P = improve(self._fixed.x)
 
     def concede(self) -> bool:
         """The fixed filter has left the region: let the sliding one lead if it has predicted better."""
@@ -112,60 +110,90 @@ class Follower:
         return takes_over
 
     def _choose_leader(self) -> None:
-        fixed, sliding, (least, most) = self._fixed, self._sliding, _EVIDENCE_RANGE
-        self._evidence *= math.exp(-self._travel / (_MEMORY * self._model.size))
-        self._evidence = min(max(self._evidence + sliding.evidence - fixed.evidence, least), most)
-        gain = min(self._travel / (_APART_OVER * self._model.size), 1.0)
-        apart = _average_difference(self._difference, sliding.x, fixed.x, sliding.P, gain)
-        self.sliding = self._evidence > 0.0 if self.sliding else self._evidence > _EVIDENCE and apart > _APART
-        chance = 0.0 if self.sliding else 1 / (1 + math.exp(-self._evidence))
-        self._chance = chance * (1 - (_CHANCE_APART / max(apart, _CHANCE_APART)) ** 2)
-        if apart > _LOST or (apart > _APART and self._evidence < 0.5 * least):
-            trailing = fixed if self.sliding else sliding
-            trailing.x, trailing.P = self.state.copy(), self.covariance.copy()
+        fixed, sliding, size = self._fixed, self._sliding, self._model.size
+        evidence = self._evidence + sliding.evidence - fixed.evidence
+        evidence = min(max(evidence, _LEAST_EVIDENCE), _MOST_EVIDENCE)
+        share = min(self._travel / (_APART_OVER * size), 1.0)
+        apart = _average_difference(self._difference, sliding.x, fixed.x, sliding.P, share)
+        self.sliding = evidence > 0.0 if self.sliding else evidence > _EVIDENCE and apart > _APART
+        self._chance = (1 - (_CHANCE_APART / max(apart, _CHANCE_APART)) ** 2) / (1 + math.exp(-evidence))
+        self._evidence = evidence
+        if apart > _LOST or (apart > _APART and evidence < 0.5 * _LEAST_EVIDENCE):
+            leader, trailing = (sliding, fixed) if self.sliding else (fixed, sliding)
+            trailing.x, trailing.P = leader.x.copy(), leader.P.copy()
             self._difference[:] = 0.0
             if trailing is sliding:
-                self._uncorrected = sliding.x
-
-
-@kernel
-def _process_noise(dimensions: int, drift: float, axes: int, renewed: float) -> Array:
-    noise = np.zeros((dimensions + axes, dimensions + axes))
-    for row in range(dimensions + axes):
-        noise[row, row] = drift if row < dimensions else renewed
-    return noise
+                self._slopes = self._model.slopes(sliding.x)
 
 
 @kernel
 def _let_slide(
-    state: Array, motion: Array, noise: Array, level: Array, level_before: Array, variance: float
-) -> tuple[Array, Array]:
-    """A fixed contact's motion and noise, changed to those of one that slides along the `level` directions.
+    x: Array,
+    P: Array,
+    transition: Array,
+    shift: Array,
+    noise: Array,
+    slopes: Array,
+    slopes_before: Array,
+    wander: float,
+    fading: float,
+    widest: float,
+) -> None:
+    """Change a fixed contact's `transition`, `shift` and `noise` to those of one that slides.
 
-    The last correction moved the estimate along a curve, from where the directions were `level_before`. The
-    covariance must turn with that curve, or a contact that keeps its place on the whisker, as on a wall,
-    seems unobservable. The commutator of the two is that small turn.
+    It wanders along the whisker, which is about where the reading stays level, and its past fades. The last
+    correction moved the estimate along that curve, from where the field had `slopes_before`. The covariance
+    must turn with the curve, or a contact that keeps its place on the whisker, as on a wall, seems
+    unobservable. The commutator of the two level directions is that small turn.
     """
-    dimensions = len(level)
-    turned, noise = motion.copy(), noise.copy()
+    level, level_before = _level_directions(slopes), _level_directions(slopes_before)
+    dimensions, motion, room = len(level), transition.copy(), 1.0
+    for row in range(dimensions):
+        room -= P[row, row] / widest**2
+    room = max(room, 0.0)
     for row in range(dimensions):
         for column in range(dimensions):
-            noise[row, column] += variance * level[row, column]
+            noise[row, column] += room * wander * level[row, column]
+            noise[row, column] += math.expm1(room * fading) * P[row, column]
             turn = 0.0
             for inner in range(dimensions):
                 turn += level[row, inner] * level_before[inner, column]
                 turn -= level_before[row, inner] * level[inner, column]
             for axis in range(dimensions):
-                turned[axis, column] += motion[axis, row] * turn
-                turned[axis, dimensions] -= motion[axis, row] * turn * state[column]
-    return turned, noise
+                transition[axis, column] += motion[axis, row] * turn
+                shift[axis] -= motion[axis, row] * turn * x[column]
 
 
 @kernel
-def _average_difference(average: Array, state: Array, other: Array, covariance: Array, gain: float) -> float:
+def _level_directions(slopes: Array) -> Array:
+    """A covariance of unit trace that is long where the reading changes least: (JᵀJ + leak)⁻¹, scaled."""
+    axes, dimensions = slopes.shape
+    information, unit, trace = np.zeros((dimensions, dimensions)), np.zeros((dimensions, dimensions)), 1e-30
+    for row in range(dimensions):
+        for column in range(dimensions):
+            for axis in range(axes):
+                information[row, column] += slopes[axis, row] * slopes[axis, column]
+        trace += information[row, row]
+    for row in range(dimensions):
+        information[row, row] += _LEAK * trace
+        unit[row, row] = 1.0
+    root, total = solve_lower(cholesky(information), unit), 0.0
+    for value in root.flat:
+        total += value * value
+    directions = np.zeros((dimensions, dimensions))
+    for row in range(dimensions):
+        for column in range(dimensions):
+            for inner in range(dimensions):
+                directions[row, column] += root[inner, row] * root[inner, column] / total
+    return directions
+
+
+@kernel
+def _average_difference(average: Array, state: Array, other: Array, covariance: Array, share: float) -> float:
     """Move `average` towards the difference of the two contacts, and return its length in σ."""
-    squared = 0.0
+    squared, variance = 0.0, 1e-300
     for axis in range(len(average)):
-        average[axis] += gain * (state[axis] - other[axis] - average[axis])
+        average[axis] += share * (state[axis] - other[axis] - average[axis])
         squared += average[axis] ** 2
-    return math.sqrt(squared / max(leading_trace(covariance, len(average)), 1e-300))
+        variance += abs(covariance[axis, axis])
+    return math.sqrt(squared / variance)

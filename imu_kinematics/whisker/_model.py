@@ -1,36 +1,40 @@
-"""What the search and the filter assume about a contact: how it reads, and how wrong that reading can be.
+"""What the search and the filters assume about a contact: how it reads, and how wrong that reading can be.
 
-Fields are whitened, so that the model's error has unit covariance. A state is the contact's two or three
-coordinates, followed by the part of that error which persists while the contact stays near one place.
+    reading = field(contact) + offset + local error + noise
+
+A state is the contact's two or three coordinates, then an offset and a local error for each field axis.
+ The offset is what differs from the calibration's day, such as friction and the tare, and lasts
+for the touch. The local error is the fit's own, and fades as the contact moves on. Each field axis is
+measured in units of its held-out error.
 """
 
 import math
-from typing import TypeVar
 
 import numpy as np
 
 from .._arrays import Array
 from .._errors import InputError
+from .._kernel import kernel
 from ..geometry._scalar import Vector
 from ._calibration import WhiskerCalibration
-from ._field_kernels import level_directions, measure, pack_terms
+from ._field_kernels import field_at, measure, pack_terms, slopes_at
 from ._region import FLATNESS
 
-_Length = TypeVar("_Length", float, Array)
+# As shares of the calibration's RMS deflection:
+_LEAST_ERROR = 0.003  # no axis repeats better, however well it was fitted
+_OFFSET = 0.005  # σ of the offset
 
-FRESH_SHARE = 0.3  # of the error's variance is new with every reading; the rest persists
-TAIL = 8.0  # degrees of freedom of the innovations' Student distribution
+# In held-out errors:
+_LOCAL_ERROR = 1.3  # σ; a held-out position has neighbours from the same stroke, and a sweep has none
+_NOISE = 1.0  # σ of what is new with every reading
 
-# Lengths, as shares of the calibrated region's size:
-_PERSISTENCE = 0.08  # travel over which the persistent error decays to 1/e
-_MARGIN = 0.07  # so far outside a contact is followed: first touches are lighter than any calibrated
-_SMOOTHING = 0.04  # the level directions are taken this far either way, over the fit's ripples
-_EDGE = 0.05  # this far outside, extrapolating adds as much error as the model has inside
+# As shares of the calibrated region's size:
+_PERSISTENCE = 0.08  # travel over which the local error fades to 1/e
+_MARGIN = 0.1  # so far outside a contact is followed: first touches are lighter than any calibrated
+_SMOOTHING = 0.07  # slopes are taken this far either way, over the fit's ripples
 
-# Another day's errors are not correlated as the calibration's were, and no axis is ever exact.
-_KEPT_CORRELATION = 0.25
-_OPTIMISM = 1.5  # a held-out position has neighbours from the same stroke; a sweep has none
-_LEAST_ERROR = 0.002  # of the typical deflection
+_JITTER = 0.2  # of `repeatability`: the σ by which a single pose is off
+TAIL = 4.0  # degrees of freedom of the innovations' Student distribution
 
 
 class ContactModel:
@@ -46,27 +50,51 @@ class ContactModel:
         self.dimensions, self.height = (3, 0.0) if height is None else (2, height)
         # A 3-D calibration used in a plane is evaluated at that plane's z.
         self._padding = [self.height] * (self._region.positions.shape[1] - self.dimensions)
-        self.whitening = self._find_whitening(calibration, repeatability)
-        self._field = calibration._field.transformed(self.whitening)
+        held_out = np.sqrt(calibration.error_covariance.diagonal())
+        self.units = np.hypot(held_out, _LEAST_ERROR * self.typical_deflection)
+        offsets = _OFFSET * self.typical_deflection / self.units
+        self.error_variances = np.r_[offsets, [_LOCAL_ERROR] * self.axes] ** 2  # at first touch
+        self.reading_variances = offsets**2 + _LOCAL_ERROR**2 + _NOISE**2
+        self.centre = self.as_point(calibration.positions.mean(0))
+        self._jitter = _JITTER * repeatability
+        self._noise = _NOISE**2 * np.eye(self.axes)
+        self._field = calibration._field.transformed(np.diag(1 / self.units))
         self._terms = pack_terms(self._field, self.height)
+        slopes = self._field.linearise(self._region.positions)[1]
+        steepness = float(np.median(np.linalg.norm(slopes, axis=(1, 2))))
+        self.repeat_error = math.hypot(1.0, steepness * self._jitter)  # of a reading while the base is still
+
+    def transition(self, motion: Array, travel: float, drift_variance: float) -> tuple[Array, Array, Array]:
+        """F, c and Q of x ← F x + c, for a contact that is fixed in the world. `motion` is its [A | c]."""
+        kept = math.exp(-travel / (_PERSISTENCE * self.size))
+        return _transition(motion, self.axes, drift_variance, kept, (1 - kept**2) * _LOCAL_ERROR**2)
+
+    def measure(self, states: Array) -> Array:
+        """The reading that each row of `states` stands for."""
+        return measure(states, self.dimensions, self._terms)
+
+    def field_at(self, state: Array) -> Array:
+        """The reading at a state's contact, were there no errors."""
+        return field_at(state[: self.dimensions], self._terms)
+
+    def linearise(self, contacts: Array) -> tuple[Array, Array]:
+        """The field (n, axes) at many contacts, and its Jacobians (n, axes, dimensions)."""
+        values, jacobians = self._field.linearise(self._padded(contacts))
+        return values, jacobians[:, :, : self.dimensions]
+
+    def slopes(self, state: Array) -> Array:
+        """The field's smoothed Jacobian at a state's contact."""
+        return slopes_at(state, self.dimensions, _SMOOTHING * self.size, self._terms)
+
+    def noise(self, slopes: Array, distance_outside: float) -> Array:
+        """The covariance of a reading's own error, for each Jacobian in `slopes`. It grows outside."""
+        growth = 1 + max(distance_outside / self.margin, 0.0) ** 2
+        return growth * self._noise + self._jitter**2 * (slopes @ slopes.swapaxes(-1, -2))
 
     def bounds(self) -> tuple[Array, Array]:
         """A box around all that is followed."""
         positions = self._region.positions[:, : self.dimensions]
         return positions.min(0) - self.margin, positions.max(0) + self.margin
-
-    def linearise(self, contacts: Array) -> tuple[Array, Array]:
-        """Whitened deflections (n, axes) and their Jacobians (n, axes, dimensions)."""
-        values, jacobians = self._field.linearise(self._padded(contacts))
-        return values, jacobians[:, :, : self.dimensions]
-
-    def measure(self, states: Array) -> Array:
-        """The whitened reading that each row of `states` stands for."""
-        return measure(states, self.dimensions, self._terms)
-
-    def level_directions(self, first: Array, second: Array) -> tuple[Array, Array]:
-        """For each of two states a covariance of unit trace, long where the reading changes least."""
-        return level_directions(first, second, self.dimensions, _SMOOTHING * self.size, self._terms)
 
     def as_point(self, state: Array) -> Vector:
         values = state.tolist()
@@ -78,26 +106,27 @@ class ContactModel:
     def distances_outside(self, contacts: Array) -> Array:
         return self._region.distances_outside(self._padded(contacts))
 
-    def persistence(self, travel: _Length) -> _Length:
-        """The share of the persistent error that is left after the contact has moved by `travel`."""
-        return math.e ** (-travel / (_PERSISTENCE * self.size))
-
-    def fresh_variance(self, distance_outside: float) -> float:
-        """The variance of a reading's own error. It grows beyond the region."""
-        return FRESH_SHARE + min(max(distance_outside / (_EDGE * self.size), 0.0), 5.0) ** 2
-
     def _padded(self, contacts: Array) -> Array:
         return np.column_stack([contacts, *(np.full(len(contacts), z) for z in self._padding)])
 
-    def _find_whitening(self, calibration: WhiskerCalibration, repeatability: float) -> Array:
-        """The held-out errors give the shape; the size is at least what `repeatability` does to the field."""
-        unit = np.eye(self.axes)
-        covariance = calibration.error_covariance * (_KEPT_CORRELATION + (1 - _KEPT_CORRELATION) * unit)
-        covariance += (_LEAST_ERROR * self.typical_deflection) ** 2 * unit
-        whitening = np.linalg.inv(np.linalg.cholesky(covariance))
-        jacobians = whitening @ calibration._field.linearise(self._region.positions)[1]
-        slope = float(np.median(np.linalg.norm(jacobians[:, :, :2], axis=(1, 2))))
-        return whitening / max(_OPTIMISM, slope * repeatability)
+
+@kernel
+def _transition(
+    motion: Array, axes: int, drift: float, kept: float, renewed: float
+) -> tuple[Array, Array, Array]:
+    dimensions = len(motion)
+    size = dimensions + 2 * axes
+    matrix, shift, noise = np.zeros((size, size)), np.zeros(size), np.zeros((size, size))
+    for row in range(size):
+        if row < dimensions:
+            for column in range(dimensions):
+                matrix[row, column] = motion[row, column]
+            shift[row], noise[row, row] = motion[row, dimensions], drift
+        elif row < size - axes:
+            matrix[row, row] = 1.0
+        else:
+            matrix[row, row], noise[row, row] = kept, renewed
+    return matrix, shift, noise
 
 
 def _choose_height(calibration: WhiskerCalibration, plane_z: float | None) -> float | None:

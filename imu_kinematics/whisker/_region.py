@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree
-from scipy.spatial import ConvexHull
+from scipy.spatial import ConvexHull, cKDTree
 from scipy.spatial.distance import cdist
 
 from .._arrays import Array
@@ -23,7 +23,7 @@ class Region:
         self.size = float(np.ptp(positions, axis=0).max())
         facets = ConvexHull(positions / self.size, qhull_options="QJ").equations
         self._facets = np.vstack([as_rows(facets[:, :-1]), facets[:, -1] * self.size])
-        self._rows = as_rows(positions)
+        self._rows, self._tree = as_rows(positions), cKDTree(positions)
         # The widest step needed to reach every position is the calibration's own idea of "near".
         self._reach = float(minimum_spanning_tree(cdist(positions, positions) / self.size).max()) * self.size
 
@@ -32,7 +32,11 @@ class Region:
         return _distance_outside(x, y, z, self._facets, self._rows, self._reach)
 
     def distances_outside(self, points: Array) -> Array:
-        return np.array([self.distance_outside(*point) for point in points.tolist()])
+        """The same for each row of `points`."""
+        beyond_hull = (points @ self._facets[: points.shape[1]] + self._facets[3]).max(axis=1)
+        known = np.isfinite(beyond_hull)
+        nearest = self._tree.query(np.where(known[:, None], points, 0.0))[0]
+        return np.maximum(beyond_hull, nearest - self._reach)
 
 
 def as_rows(points: Array) -> Array:

@@ -8,14 +8,16 @@ from typing import NamedTuple
 from ..geometry._scalar import Vector
 from ._base import Pose, carry
 
-# Levels, as multiples of the touch level:
-_RELEASE = 0.5
-_ONSET = 0.4
-_LIGHT = 2.0
+# As multiples of the touch level:
+_RELEASE = 0.5  # the hysteresis
+_ONSET = 0.3  # from here on, readings before a touch was declared are worth locating it with
+_LIGHT = 2.0  # so much the free reading may have drifted during a touch
 
-_MARKS = 12
-_ONSET_MARKS = 2
-_STEADY_FOR = 0.8  # s
+_MARK_SPACING = 0.01  # of the region's size
+_MARK_PERIOD = 0.1  # of `tare_time`: the longest wait for a mark, and the most that one reading counts for
+_MARKS = 32  # they span the lightest touch's way to the touch level
+_ONSET_MARKS = 3  # each costs the first step of a touch a step of the search
+_STEADY_FOR = 0.8  # s after which a deflection may be a wrong tare
 
 
 class Mark(NamedTuple):
@@ -28,21 +30,21 @@ class Mark(NamedTuple):
 class TouchDetector:
     """The first reading is taken to be free. `tare` is the free reading, frozen while `touching`.
 
-    While free it leaves a mark each time the point `probe` of the base frame has moved by `stride`.
+    While free it leaves a mark each time the point `probe` of the base frame has moved on.
     """
 
     def __init__(
-        self, level: float, rest: Sequence[float], tare_time: float, probe: Vector, stride: float
+        self, level: float, rest: Sequence[float], tare_time: float, probe: Vector, size: float
     ) -> None:
         self.level, self._rest, self._tare_time = level, rest, tare_time
-        self._probe, self._stride = probe, stride
+        self._probe, self._stride = probe, _MARK_SPACING * size
         self._marks: deque[Mark] = deque(maxlen=_MARKS)
         self.reset()
 
     def reset(self) -> None:
         self.touching = False
         self.tare: Sequence[float] = self._rest
-        self._averaged = 0
+        self._averaged, self._deflection = 0, 0.0
         self._marks.clear()
         self._steady_since, self._steady_field = 0.0, self._rest
 
@@ -59,9 +61,10 @@ class TouchDetector:
             self.touching = True
             self._steady_since, self._steady_field = t, field
             if self._marks:  # the tare has been following the start of this touch
-                self.tare = self._marks[0].tare
+                self.tare = self._last_free_mark(field).tare
         else:
-            self._follow(t, step, pose, field)
+            self._follow(t, step, pose, field, is_rising=deflection > self._deflection)
+        self._deflection = deflection
 
     def rewind(self, t: float) -> None:
         """Time has gone back. A touch may well go on through a step of the clock, so it keeps its tare."""
@@ -96,15 +99,28 @@ class TouchDetector:
             return True
         return not located and math.dist(field, self.tare) < _LIGHT * self.level
 
-    def _follow(self, t: float, step: float, pose: Pose | None, field: Sequence[float]) -> None:
-        self._averaged += 1
-        gain = max(1 / self._averaged, min(step / self._tare_time, 0.1))
+    def _follow(
+        self, t: float, step: float, pose: Pose | None, field: Sequence[float], is_rising: bool
+    ) -> None:
+        """The first readings are averaged for a quick tare, unless they may be the start of a touch."""
+        gain = min(step / self._tare_time, _MARK_PERIOD)
+        if not is_rising:
+            self._averaged += 1
+            gain = max(gain, 1 / self._averaged)
         self.tare = [old + gain * (new - old) for old, new in zip(self.tare, field)]
         if not self._marks or self._has_moved_on(self._marks[-1], t, pose):
             self._marks.append(Mark(t, pose, field, self.tare))
 
+    def _last_free_mark(self, touched: Sequence[float]) -> Mark:
+        """The latest mark that was not deflected towards the reading `touched`."""
+        direction = [value - free for value, free in zip(touched, self.tare)]
+        for mark in reversed(self._marks):
+            if sum(way * (value - free) for way, value, free in zip(direction, mark.field, mark.tare)) <= 0:
+                break
+        return mark
+
     def _has_moved_on(self, mark: Mark, t: float, pose: Pose | None) -> bool:
-        if t - mark.t > 0.25 * self._tare_time:
+        if t - mark.t > _MARK_PERIOD * self._tare_time:
             return True
         if pose is None or mark.pose is None:
             return pose is not mark.pose

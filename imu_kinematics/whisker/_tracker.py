@@ -16,6 +16,7 @@ from ._estimate import ContactEstimate, ContactState, ContactTrack
 from ._follower import Sliding
 from ._locator import Locator
 from ._model import ContactModel
+from ._plausibility import GAIN_RANGE, StepCheck, gain_from_rest
 from ._touch import TouchDetector
 
 _COUNTS = (
@@ -23,11 +24,19 @@ _COUNTS = (
     *("touches", "slips", "retares"),
 )
 _LOCATED = (ContactState.SEARCHING, ContactState.TRACKING, ContactState.SLIDING)
-_MIN_GAP = 0.5  # s; a gap is also several times the usual step
-_MAX_DEFLECTION = 100.0  # times the typical one
+_MIN_GAP = 0.5  # s without a reading that is a gap
+_GAP_STEPS = 5  # a slow stream's gap is so many of its usual steps
+_MAX_DEFLECTION = 100.0  # times the typical one: a reading beyond it is garbled, or in another unit
+_CLEAR_OF_NOISE = 5.0  # σ of the free reading: the least touch level
 _SLIP = 3.0  # times the touch level: a release from this deflection was not gradual
-_RINGING = 0.1  # s
+_RINGING = 0.1  # s for which a whisker swings after a slip
 _CONTOUR_SPACING = 0.01  # of the region's size
+_REASONS = {
+    ContactState.OUTSIDE: "the contact is outside the calibrated region",
+    ContactState.UNEXPLAINED: "no calibrated contact explains the field: a wrong unit, or a magnet near?",
+    ContactState.WRONG_CALIBRATION: "the readings do not fit the calibration: is it this whisker's?",
+    ContactState.STALE_BASE: "there is no base motion near the readings' stamps",
+}
 
 
 class WhiskerTracker:
@@ -87,10 +96,12 @@ class WhiskerTracker:
         self._base = BaseMotion(mounting, float(stale_after))
         sliding = Sliding(contact, float(sliding_noise), float(fading_length))
         self._locator = Locator(model, sliding, float(base_drift), float(repeatability))
-        level = max(touch_threshold * model.typical_deflection, 5 * math.hypot(*calibration.rest_noise))
-        centre = model.as_point(calibration.positions.mean(0))
-        self._touch = TouchDetector(level, calibration.rest.tolist(), tare_time, centre, 0.01 * model.size)
-        self._unwhitening = np.linalg.inv(model.whitening)
+        level = max(
+            touch_threshold * model.typical_deflection, _CLEAR_OF_NOISE * math.hypot(*calibration.rest_noise)
+        )
+        self._touch = TouchDetector(level, calibration.rest.tolist(), tare_time, model.centre, model.size)
+        self._calibration, self._steps = calibration, StepCheck(model)
+        self._gain, self._units = 1.0, model.units  # during the latest touch
         self._contour: deque[list[float]] = deque(maxlen=int(contour_points))
         self._last_drawn: list[float] = []
         self.counts = dict.fromkeys(_COUNTS, 0)
@@ -101,6 +112,7 @@ class WhiskerTracker:
         self._base.clear()
         self._frame = self._base.frame
         self._touch.reset()
+        self._locator.fit.reset()
         self._start_afresh()
 
     def warm_up(self) -> None:
@@ -114,6 +126,22 @@ class WhiskerTracker:
     def contour(self) -> Array:
         """The places touched so far, (n, 3) in the fixed frame, oldest first. A new frame empties it."""
         return np.array(self._contour).reshape(-1, 3)
+
+    @property
+    def gain(self) -> float:
+        """The whisker's gain over its calibration's, as the free reading shows it; 1 if that shows none."""
+        return gain_from_rest(self._calibration, self._model.typical_deflection, self._touch.tare)
+
+    def explain(self, state: ContactState | str) -> str:
+        """Why a touch in this state has no position; empty if the state is no fault."""
+        if state == ContactState.WRONG_CALIBRATION and not 1 / GAIN_RANGE < self._gain < GAIN_RANGE:
+            return (
+                f"the free reading is {self._gain:.2f} times the calibration's, so the gain has changed: "
+                "check the sensor's settings, or calibrate again"
+            )
+        if state == ContactState.BASE_TOO_FAST:
+            return f"the base moves at {self._steps.speed:.3g} m/s, too far between readings: is it in mm?"
+        return _REASONS.get(ContactState(state), "")
 
     def update_base_pose(self, t: float, position: ArrayLike, quat: ArrayLike = IDENTITY[1]) -> None:
         """The pose in a fixed frame (m; w, x, y, z) of the frame that carries the whisker."""
@@ -183,16 +211,18 @@ class WhiskerTracker:
 
     def _start_afresh(self) -> None:
         self._locator.forget()
+        self._steps.note_free(0.0, None)
         self._contour.clear()
         self._t, self._usual_step, self._quiet_until = math.nan, math.inf, -math.inf
 
     def _lose_base(self) -> None:
         self._locator.forget()
         self._touch.forget_poses()
+        self._steps.note_free(0.0, None)
 
     def _admit(self, t: float, reading: Sequence[float]) -> float | None:
         """The time since the reading before, or None if this one is dropped."""
-        kind = classify_stamp(self._t, t, max(_MIN_GAP, 5 * self._usual_step))
+        kind = classify_stamp(self._t, t, max(_MIN_GAP, _GAP_STEPS * self._usual_step))
         limit = _MAX_DEFLECTION * self._model.typical_deflection
         if not any(reading):  # how drivers say "no reading", unless the free whisker reads about zero
             limit = self._touch.level
@@ -224,24 +254,37 @@ class WhiskerTracker:
         was_touching = touch.touching
         touch.update(t, step, pose, reading)
         if not touch.touching:
+            self._steps.note_free(t, pose)
             return self._release(t) if was_touching else ContactState.FREE
-        self.counts["touches"] += not was_touching
+        if not was_touching:
+            self.counts["touches"] += 1
+            self._gain = self.gain
+            self._units = self._gain * self._model.units
         if pose is None:
             self._lose_base()
             return ContactState.STALE_BASE
-        if not was_touching:
-            for then, pose_then, reading_then in touch.onset():
-                self._locator.update(then, pose_then, self._whiten(reading_then))
-        state = self._locator.update(t, pose, self._whiten(reading))
-        if touch.tare_is_wrong(t, reading, state in _LOCATED):
+        state = self._locate(t, pose, reading, is_new=not was_touching)
+        if touch.tare_is_wrong(t, reading, located=state in _LOCATED):
             self.counts["retares"] += 1
             touch.reset()
             self._locator.forget()
             return ContactState.FREE
         return state
 
+    def _locate(self, t: float, pose: Pose, reading: Sequence[float], is_new: bool) -> ContactState:
+        """Nothing is located unless the gain, the base's motion and the fit are all plausible."""
+        if not 1 / GAIN_RANGE < self._gain < GAIN_RANGE:
+            return ContactState.WRONG_CALIBRATION
+        if self._steps.is_too_long(t, pose):
+            self._locator.forget()
+            return ContactState.BASE_TOO_FAST
+        for then, pose_then, reading_then in self._touch.onset() if is_new else ():
+            self._locator.update(then, pose_then, self._deflection(reading_then))
+        state = self._locator.update(t, pose, self._deflection(reading))
+        return ContactState.WRONG_CALIBRATION if state in _LOCATED and self._locator.fit.is_refuted else state
+
     def _release(self, t: float) -> ContactState:
-        believed = np.linalg.norm(self._unwhitening @ self._locator.believed_reading)
+        believed = np.linalg.norm(self._units * self._locator.believed_reading)
         self._locator.forget()
         if believed < _SLIP * self._touch.level:
             return ContactState.FREE
@@ -249,8 +292,8 @@ class WhiskerTracker:
         self._quiet_until = t + _RINGING
         return ContactState.SLIPPED
 
-    def _whiten(self, reading: Sequence[float]) -> Array:
-        return self._model.whitening.dot([value - free for value, free in zip(reading, self._touch.tare)])
+    def _deflection(self, reading: Sequence[float]) -> Array:
+        return np.array([value - free for value, free in zip(reading, self._touch.tare)]) / self._units
 
     def _extend_contour(self, contact: list[float], contact_fixed: list[float]) -> None:
         """Add a point whenever the contact has moved on, on the whisker or in the world."""

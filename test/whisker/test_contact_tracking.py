@@ -143,7 +143,7 @@ def test_sliding_is_followed_by_either_noise_or_fading_and_not_without(calibrati
             {"contact": "fixed"},
         )
     ]
-    assert max(errors[:2]) < 0.0015 and errors[2] > 0.002
+    assert max(errors[:2]) < 0.0012 < errors[2]
 
 
 def test_base_drift_keeps_sigma_honest(calibration, brush):

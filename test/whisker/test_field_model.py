@@ -41,11 +41,11 @@ def test_held_out_errors_are_those_of_leaving_a_position_out(family, dimensions)
 def test_kernels_arrays_and_jacobians_agree(model, dimensions, plane_z):
     calibration = calibrate_whisker(*scattered(90, dimensions, 0.001), model=model)
     prepared = ContactModel(calibration, plane_z, 1e-4)
-    states = np.random.default_rng(1).uniform(0.002, 0.018, (5, prepared.dimensions + 3))
-    contacts, errors = states[:, :-3], states[:, -3:]
+    states = np.random.default_rng(1).uniform(0.002, 0.018, (5, prepared.dimensions + 6))
+    contacts, errors = states[:, :-6], states[:, -6:-3] + states[:, -3:]
     values, jacobians = prepared.linearise(contacts)
     in_space = [prepared.as_point(state) for state in states]
-    assert values == pytest.approx(calibration.predict(in_space) @ prepared.whitening.T)
+    assert values == pytest.approx(calibration.predict(in_space) / prepared.units)
     assert prepared.measure(states) == pytest.approx(values + errors)
     for axis, step in enumerate(1e-6 * np.eye(prepared.dimensions)):
         slope = (prepared.linearise(contacts + step)[0] - prepared.linearise(contacts - step)[0]) / 2e-6

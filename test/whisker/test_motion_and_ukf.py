@@ -4,8 +4,8 @@ from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
 from scipy.linalg import expm
 from scipy.spatial.transform import Rotation
 
+from imu_kinematics.whisker import _ukf
 from imu_kinematics.whisker._base import IDENTITY, BaseMotion, carry, motion_between
-from imu_kinematics.whisker._small_matrices import cholesky, invert
 from imu_kinematics.whisker._ukf import ContactFilter
 
 GAUSSIAN = 1e12
@@ -84,61 +84,69 @@ def test_poses_outrank_twists_and_a_break_starts_a_new_frame():
     assert not base.add_twist(0.75, (LINEAR, ANGULAR))
 
 
-@pytest.mark.parametrize("size", [1, 3, 6])
-def test_small_matrix_kernels(size):
-    covariance = random_covariance(np.random.default_rng(size), size)
-    assert cholesky(covariance) == pytest.approx(np.linalg.cholesky(covariance))
-    assert invert(covariance) == pytest.approx(np.linalg.inv(covariance))
-
-
-@pytest.mark.parametrize("in_reserve", [False, True])
-def test_the_filter_is_stock_filterpy(in_reserve):
+@pytest.mark.parametrize("in_kernels", [False, True])
+def test_the_filter_is_stock_filterpy(monkeypatch, in_kernels):
+    monkeypatch.setattr(_ukf, "COMPILED", in_kernels)
     rng = np.random.default_rng(2)
     ours = ContactFilter(3, 2, measure, GAUSSIAN)
-    ours.in_reserve = in_reserve
     stock = UnscentedKalmanFilter(
         3,
         2,
         1.0,
         hx=lambda state: measure(state[None])[0],
-        fx=lambda state, dt, motion: np.r_[motion @ [*state[:2], 1], 0.9 * state[2]],
+        fx=lambda state, dt, transition, shift: transition @ state + shift,
         points=MerweScaledSigmaPoints(3, alpha=0.1, beta=2.0, kappa=0.0),
     )
     stock.x, stock.P, stock.Q = rng.normal(size=3), random_covariance(rng, 3), 0.1 * random_covariance(rng, 3)
     ours.x, ours.P = stock.x.copy(), stock.P.copy()
     for _ in range(8):
-        motion, reading = np.eye(2, 3) + rng.normal(0, 0.1, (2, 3)), rng.normal(size=2)
-        stock.predict(motion=motion)
+        transition, shift = np.eye(3) + rng.normal(0, 0.1, (3, 3)), rng.normal(0, 0.1, 3)
+        reading, noise = rng.normal(size=2), random_covariance(rng, 2)
+        stock.predict(transition=transition, shift=shift)
         stock.sigmas_f = stock.points_fn.sigma_points(stock.x, stock.P)  # as 2.0.0 does by itself
-        stock.update(reading, R=0.3)
-        ours.move(motion, 0.9, 1.0, stock.Q)
-        ours.correct(reading, 0.3)
+        stock.update(reading, R=noise)
+        ours.predict(transition, shift, stock.Q)
+        ours.correct(reading, noise)
         assert ours.x == pytest.approx(stock.x, abs=1e-7)
         assert np.allclose(ours.P, stock.P, atol=1e-7)
         assert ours.surprise == pytest.approx(stock.mahalanobis**2)
         assert ours.evidence - np.log(2 * np.pi) == pytest.approx(stock.log_likelihood, abs=1e-5)
 
 
-def test_fading_memory_scales_the_carried_covariance():
-    rng = np.random.default_rng(3)
-    ukf, motion = ContactFilter(2, 1, measure, GAUSSIAN), rng.normal(size=(2, 3))
-    state, covariance, noise = rng.normal(size=2), random_covariance(rng, 2), random_covariance(rng, 2)
-    ukf.x, ukf.P = state, covariance
-    ukf.move(motion, 1.0, 1.2, noise)
-    assert ukf.x == pytest.approx(motion @ [*state, 1])
-    assert np.allclose(ukf.P, 1.2**2 * motion[:, :2] @ covariance @ motion[:, :2].T + noise)
+def test_an_outlier_counts_less_in_filterpy_and_kernels_alike(monkeypatch):
+    moves = []
+    for in_kernels, tail in ((False, 4.0), (True, 4.0), (True, GAUSSIAN)):
+        monkeypatch.setattr(_ukf, "COMPILED", in_kernels)
+        ukf = ContactFilter(3, 2, measure, tail)
+        ukf.P = 0.01 * np.eye(3)
+        ukf.correct(np.array([9.0, 0.0]), 0.1 * np.eye(2))
+        moves.append(np.r_[ukf.x, ukf.P.ravel(), ukf.evidence])
+    assert moves[0] == pytest.approx(moves[1], abs=1e-9)
+    assert 0 < moves[1][0] < 0.05 * moves[2][0]
+
+
+def test_a_whole_touch_is_the_same_in_filterpy_and_in_kernels(monkeypatch, tracker, brush):
+    tracks = []
+    for in_kernels in (False, True):
+        monkeypatch.setattr(_ukf, "COMPILED", in_kernels)
+        tracker.reset()
+        tracks.append(brush.track(tracker))
+    assert (tracks[0].state == "tracking").sum() > 50
+    assert np.allclose(tracks[0].contact, tracks[1].contact, 0, 1e-9, True)
+    assert np.allclose(tracks[0].sigma, tracks[1].sigma, 0, 1e-9, True)
 
 
 def test_the_filters_covariance_matches_its_errors():
     rng, squares = np.random.default_rng(4), []
-    motion, noise = np.array([[1.0, 0, 0.1], [0, 1, -0.05]]), np.diag([1e-5, 1e-5, 0.19e-3])
+    transition, shift = np.diag([1.0, 1.0, 0.9]), np.array([0.1, -0.05, 0.0])
+    noise = np.diag([1e-5, 1e-5, 0.19e-3])
     for _ in range(60):
         ukf = ContactFilter(3, 2, measure, GAUSSIAN)
         ukf.x, ukf.P = np.array([0.0, 1.0, 0.0]), np.diag([0.01, 0.01, 1e-3])
         truth = rng.multivariate_normal(ukf.x, ukf.P)
         for _ in range(10):
-            truth = np.r_[motion @ [*truth[:2], 1], 0.9 * truth[2]] + rng.normal(0, np.sqrt(noise.diagonal()))
-            ukf.move(motion, 0.9, 1.0, noise)
-            ukf.correct(measure(truth[None])[0] + rng.normal(0, 0.03, 2), 0.03**2)
+            truth = transition @ truth + shift + rng.normal(0, np.sqrt(noise.diagonal()))
+            ukf.predict(transition, shift, noise)
+            ukf.correct(measure(truth[None])[0] + rng.normal(0, 0.03, 2), 0.03**2 * np.eye(2))
         squares.append((ukf.x - truth) @ np.linalg.solve(ukf.P, ukf.x - truth))
     assert 2.2 < np.mean(squares) < 4.0

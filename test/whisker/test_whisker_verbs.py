@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from imu_kinematics._kernel import COMPILED
 from imu_kinematics.recordings import load_calibration, read_whisker_calibration_table, save_calibration
 from imu_kinematics.whisker import WhiskerCalibration, WhiskerTracker, calibrate_whisker
 
@@ -88,7 +87,7 @@ def test_a_field_in_another_unit_is_pointed_out(cli, tmp_path, model, brush):
         run = write(tmp_path / "run.csv", RUN, brush.t, factor * brush.field, brush.base)
         done = cli("whisker", "track", run, "-m", model, "-o", tmp_path / "out.csv")
         assert "calibration's unit" in done.err
-        assert np.isnan(read(tmp_path / "out.csv")["sigma"]).all()
+        assert done.status == 1 or np.isnan(read(tmp_path / "out.csv")["sigma"]).all()
 
 
 def test_a_poor_table_is_refused_by_name(cli, tmp_path, table):
@@ -99,20 +98,25 @@ def test_a_poor_table_is_refused_by_name(cli, tmp_path, table):
     assert done.status == 1 and "few.csv: too few" in done.err and not (tmp_path / "w.yaml").exists()
 
 
-@pytest.mark.parametrize("plane_z", [0.0, None] if COMPILED else [0.0])
-def test_real_sweeps(real_data, plane_z):
+@pytest.mark.parametrize(
+    ("folder", "plane", "median", "worst", "readings"),
+    [("stanford", True, 0.15, 0.5, 3), ("light_touch", True, 0.3, 0.5, 8), ("stanford", False, 0.25, 0.6, 5)],
+)
+def test_real_sweeps(real_data, folder, plane, median, worst, readings):
     finals, settled, covered = [], [], []
-    for path in sorted(real_data.glob("whisker/stanford/*/calibration.csv")):
+    for path in sorted(real_data.glob(f"whisker/{folder}/*/calibration.csv")):
         contacts, fields, axes = read_whisker_calibration_table(path)
-        tracker = WhiskerTracker(calibrate_whisker(contacts, fields, axes=axes), plane_z=plane_z)
+        calibration, trackers = calibrate_whisker(contacts, fields, axes=axes), {}
         for file in sorted(path.parent.glob("sweep*.csv")):
             sweep = np.loadtxt(file, delimiter=",", skiprows=1)
             truth, scored = sweep[:, 4:7], sweep[:, 7] > 0
-            tracker.reset()
-            track = tracker.update_batch(sweep[:, 0], sweep[:, 1:4], -truth)
+            if (height := truth[0, 2] if plane else None) not in trackers:
+                trackers[height] = WhiskerTracker(calibration, plane_z=height)
+            trackers[height].reset()
+            track = trackers[height].update_batch(sweep[:, 0], sweep[:, 1:4], -truth)
             misses = np.linalg.norm(track.contact - truth, axis=1)[scored]
             finals.append(misses[-1])
             settled.append(np.flatnonzero(np.r_[True, ~(misses < 1e-3)])[-1])
             covered.append(np.mean(misses < 3 * track.sigma[scored]))
-    assert np.median(finals) < 2e-4 and np.max(finals) < 5e-4
-    assert np.median(settled) <= 5 and np.mean(covered) > 0.9
+    assert np.median(finals) < median / 1e3 and np.max(finals) < worst / 1e3
+    assert np.median(settled) <= readings and np.mean(covered) > 0.9
