@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PointStamped, PoseStamped, PoseWithCovarianceStamped, TwistStamped
+from geometry_msgs.msg import PointStamped, PoseWithCovarianceStamped
 from sensor_msgs.msg import MagneticField
 from std_msgs.msg import Bool
 from visualization_msgs.msg import MarkerArray
@@ -13,16 +13,15 @@ from .._errors import InputError
 from ..messages import _cdr
 from ..recordings import load_calibration
 from ..rig._parameters import WHISKER_TRACKER_SETTINGS
-from ..sensors._stamps import MAX_LATENESS
 from ..whisker import ContactEstimate, ContactState, WhiskerCalibration, WhiskerTracker
-from . import _tf
 from ._base import EstimatorNode
 from ._health import Condition
+from ._whisker_carrier import Carrier
 from ._whisker_markers import WhiskerFigure
 
 _IDENTITY = (1.0, 0.0, 0.0, 0.0)
 _NO_ORIENTATION = np.diag([0.0, 0.0, 0.0, 1e6, 1e6, 1e6])  # a point has none
-_EVENTS = ("touches", "slips", "stale_base")  # counted, but no faults or told of as a state
+EVENTS = ("touches", "slips", "stale_base")  # counted, but no faults or told of as a state
 
 
 class WhiskerNode(EstimatorNode):
@@ -37,50 +36,21 @@ class WhiskerNode(EstimatorNode):
         )
         self._tracker.warm_up()
         self._base_frame = settings["child_frame"] or self.own_frame("whisker_base")
-        self._fixed_frame = ""
         self._state: ContactState | None = None
-        self._field_ns, self._carrier_ns = 0, 0
         self._contact_output = self.output(PointStamped, "whisker/contact")
         self._covariance_output = self.output(PoseWithCovarianceStamped, "whisker/contact_covariance")
         self._touch_output = self.output(Bool, "whisker/in_contact")
         self._figure = WhiskerFigure(self.output(MarkerArray, "whisker/markers"))
         self._tf = self.broadcaster()
-        self._listener = _tf.listener(self) if settings["carrier_frame"] else None
-        if self._listener:
-            self._motion_source = f"TF from {settings['fixed_frame']} to {settings['carrier_frame']}"
-        else:
-            poses = self.listen(PoseStamped, "whisker/base_pose", self._on_pose)
-            twists = self.listen(TwistStamped, "whisker/twist", self._on_twist)
-            self._motion_source = " or ".join(f"{port.topic} ({port.type_name})" for port in (poses, twists))
+        self._carrier = Carrier(self, self._tracker)
         self.listen(MagneticField, "whisker/mag", self._on_field, stale_after=settings["stale_after"])
 
     def reset(self) -> None:
         self._tracker.reset()
 
-    def _on_pose(self, data: bytes) -> None:
-        stamp_ns, frame, position, quat = _cdr.read_pose(data)
-        self._fixed_frame = frame or self.settings["fixed_frame"]
-        self._tracker.update_base_pose(stamp_ns / 1e9, position, quat)
-
-    def _on_twist(self, data: bytes) -> None:
-        stamp_ns, _, linear, angular = _cdr.read_twist(data)
-        self._fixed_frame = self._fixed_frame or self.own_frame("whisker_odom")
-        self._tracker.update_base_twist(stamp_ns / 1e9, linear, angular)
-
-    def _follow_tf(self, listener: Any, stamp_ns: int) -> None:
-        if stamp_ns < self._field_ns - MAX_LATENESS * 1e9:  # TF would go on answering from before the rewind
-            listener.forget()
-        self._field_ns, self._fixed_frame = stamp_ns, self.settings["fixed_frame"]
-        if found := listener.latest(self._fixed_frame, self.settings["carrier_frame"]):
-            carrier_ns, position, quat = found
-            if (carrier_ns := carrier_ns or stamp_ns) != self._carrier_ns:
-                self._carrier_ns = carrier_ns
-                self._tracker.update_base_pose(carrier_ns / 1e9, position, quat)
-
     def _on_field(self, data: bytes) -> None:
         stamp_ns, _, field = _cdr.read_vector(data)
-        if self._listener:
-            self._follow_tf(self._listener, stamp_ns)
+        self._carrier.catch_up(stamp_ns)
         estimate = self._tracker.update(stamp_ns / 1e9, field)
         if estimate.state is ContactState.DROPPED:
             return
@@ -91,9 +61,11 @@ class WhiskerNode(EstimatorNode):
         self._touch_output.publish(_cdr.write_bool(estimate.in_contact))
         if estimate.base_position and estimate.base_quat:
             self._tf.send(
-                stamp_ns, self._fixed_frame, ((self._base_frame, estimate.base_position, estimate.base_quat),)
+                stamp_ns,
+                self._carrier.fixed_frame,
+                ((self._base_frame, estimate.base_position, estimate.base_quat),),
             )
-            self._figure.draw(stamp_ns, self._fixed_frame, estimate, self._tracker)
+            self._figure.draw(stamp_ns, self._carrier.fixed_frame, estimate, self._tracker)
 
     def _publish_contact(self, stamp_ns: int, estimate: ContactEstimate) -> None:
         if estimate.contact is None or estimate.sigma is None:
@@ -112,13 +84,12 @@ class WhiskerNode(EstimatorNode):
         counts = dict(self._tracker.counts)
         values: dict[str, object] = {
             "state": self._state.value if self._state else "",
-            **{name: counts.pop(name) for name in _EVENTS},
+            "gain": round(self._tracker.gain, 3),
+            **{name: counts.pop(name) for name in EVENTS},
         }
         condition = Condition(counts=counts, values=values)
         if self._state is ContactState.STALE_BASE:
-            condition.errors["base"] = (
-                f"waiting for base motion near the field's stamps on {self._motion_source}: no contacts"
-            )
+            condition.errors["base"] = self._carrier.when_stale
         elif self._state and (reason := self._tracker.explain(self._state)):
             condition.warnings[self._state.value] = reason
         return condition

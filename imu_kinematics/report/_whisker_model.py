@@ -8,6 +8,7 @@ from scipy.spatial import Delaunay
 
 from .._arrays import Array
 from ..whisker import WhiskerCalibration
+from ..whisker._coverage import WIDE_GAP, gaps_between, places_to_sweep
 from ._figures import INK, colour_bar, field_unit, image, new_figure, style_3d, style_plane
 from ._page import Content, Html, Level, paragraph, percent, render, table
 from ._run import MM, amount
@@ -22,6 +23,7 @@ def whisker_calibration_page(calibration: WhiskerCalibration, table_path: Path) 
     explanation = "Held-out errors are those at positions left out of the fit, which is what tracking meets."
     content.section("Fit", quality_table(calibration), paragraph(explanation))
     content.section("Field surface", _surface_plot(calibration), _residual_plot(calibration))
+    content.section("Coverage", _coverage_plot(calibration))
     return render("Whisker calibration", content, table_path)
 
 
@@ -49,6 +51,41 @@ def judge_model(calibration: WhiskerCalibration) -> Content:
         ("Held-out error, RMS", amount(held_out * scale, suffix)),
     ]
     return content
+
+
+def advice_on_gaps(calibration: WhiskerCalibration) -> list[str]:
+    """Where to sweep more, if anywhere."""
+    places = [
+        f"({', '.join(f'{value:.0f}' for value in middle * MM)}) mm, a gap of {width * MM:.0f} mm"
+        for middle, width in places_to_sweep(_coordinates(calibration))
+    ]
+    return [f"sweep more, with the pin in the base's frame near {'; '.join(places)}"] if places else []
+
+
+def _coordinates(calibration: WhiskerCalibration) -> Array:
+    return calibration.positions[:, : 3 if calibration.plane_z is None else 2]
+
+
+def _coverage_plot(calibration: WhiskerCalibration) -> Html:
+    positions = _coordinates(calibration)
+    (points, distances), places = gaps_between(positions), places_to_sweep(positions)
+    order, wide = np.argsort(distances), WIDE_GAP * np.ptp(positions, axis=0).max() * MM
+    planes = [[0, 1]] if calibration.plane_z is not None else [[0, 1], [0, 2]]
+    figure = new_figure(3.8)
+    stack = figure.subplots(1, len(planes), squeeze=False)[0]
+    for axes, plane in zip(stack, planes):
+        shades = {"c": distances[order] * MM, "cmap": "YlOrRd", "vmin": 0.0, "vmax": 1.5 * wide}
+        dots = axes.scatter(*points[order][:, plane].T * MM, s=30, marker="s", linewidths=0, **shades)
+        axes.plot(*positions[:, plane].T * MM, ".", color=INK, markersize=2)
+        for middle, _ in places:
+            axes.plot(*middle[plane] * MM, "o", markersize=13, mew=2, mec=INK, mfc="none")
+        style_plane(axes, plane)
+    colour_bar(figure, dots, list(stack), "radius of the gap (mm)", extend="max")
+    verdict = "Sweep more through the rings." if places else f"No gap is wider than {2 * wide:.0f} mm."
+    return image(
+        figure,
+        f"Dots are the calibrated positions. {verdict} Contacts well beyond the shading are not located.",
+    )
 
 
 def quality_table(calibration: WhiskerCalibration) -> Html:

@@ -159,6 +159,27 @@ def slide_along_wall(whisker: Whisker, depth: float, wobble: float, rng: np.rand
     return _scene(touches, position, yaw, lambda points: points[:, 1])
 
 
+def sweep_against_pin(whisker: Whisker, xs: Array, rng: np.random.Generator) -> Scene:
+    """A calibration by robot: a stroke with the pin, which is at the origin, at each of `xs` along the base.
+
+    A stroke goes on until the whisker slips off and rings, and the way back is clear of the whisker.
+    """
+    depths = 0.8 * whisker.length * _PROGRESS[::2]
+    pins, fields, contacts = [], [], []
+    for x in xs:
+        stroke = np.column_stack([np.full_like(depths, x), depths])
+        touches = whisker.against_cylinder(stroke, 0.0, rng)
+        off = np.flatnonzero(touches.in_contact)[-1] + 1
+        swings = np.arange(1, len(depths) - off + 1)[:, None]
+        touches.field[off:] += (touches.field[off - 1] - touches.field[0]) * (-0.6) ** swings
+        pins += [stroke, stroke[::-4]]
+        fields += [touches.field, whisker.at_rest(len(pins[-1]), rng)]
+        contacts += [touches.contact, np.full((len(pins[-1]), 3), np.nan)]
+    position = -_complex(np.concatenate(pins))
+    touches = Touches(np.concatenate(fields), np.concatenate(contacts))
+    return _scene(touches, position, np.zeros(len(position)), lambda points: abs(_complex(points)))
+
+
 def _scene(touches: Touches, position: Array, yaw: Array, distance: Callable[[Array], Array]) -> Scene:
     quat = quat_from_rotvec(yaw[:, None] * [0.0, 0.0, 1.0])
     return Scene(

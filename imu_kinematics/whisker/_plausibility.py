@@ -8,7 +8,7 @@ from ._base import Pose, carry
 from ._calibration import WhiskerCalibration
 from ._model import ContactModel
 
-_ALIKE = 0.25  # of the second axis's change: by so much the free reading may miss a common factor
+_ALIKE = 0.15  # of the second axis's change: by so much the free reading may miss a common factor
 _SIGNIFICANT = 3.0  # σ of `rest_noise` that this change must reach
 _ZEROED = 0.1  # below this factor the driver has subtracted the rest reading, which then tells nothing
 GAIN_RANGE = 1.25  # a factor beyond this, either way, means another whisker or setting, and is not mended
@@ -57,9 +57,9 @@ class FitCheck:
     def add(self, reading: Array, miss: Array, travel: float) -> None:
         """`miss` is the reading less the calibration's field at the contact, `travel` after the last."""
         tolerated = min(_MISS_SHARE**2 * float(self._weights @ reading**2), _MISS_SIGMAS**2 * self._variance)
-        excess = (
-            (float(self._weights @ miss**2) - self._variance - tolerated) * travel / self._size / _REFUTED
-        )
+        over = float(self._weights @ miss**2) - tolerated
+        over -= min(max(over, 0.0), self._variance)  # noise excuses a miss, but vouches for nothing
+        excess = over * travel / self._size / _REFUTED
         self._excess = min(max(self._excess + min(excess, _MOST_PER_READING), 0.0), _MOST_KEPT)
         self.is_refuted = self._excess > (0.0 if self.is_refuted else 1.0)
 

@@ -10,6 +10,7 @@ from ._base import Pose, carry
 
 # As multiples of the touch level:
 _RELEASE = 0.5  # the hysteresis
+_FREE = 0.05  # so near the tare, the whisker had not begun to bend
 _ONSET = 0.3  # from here on, readings before a touch was declared are worth locating it with
 _LIGHT = 2.0  # so much the free reading may have drifted during a touch
 
@@ -112,12 +113,16 @@ class TouchDetector:
             self._marks.append(Mark(t, pose, field, self.tare))
 
     def _last_free_mark(self, touched: Sequence[float]) -> Mark:
-        """The latest mark that was not deflected towards the reading `touched`."""
-        direction = [value - free for value, free in zip(touched, self.tare)]
-        for mark in reversed(self._marks):
-            if sum(way * (value - free) for way, value, free in zip(direction, mark.field, mark.tare)) <= 0:
-                break
-        return mark
+        """The latest mark that was no further towards the reading `touched` than drift keeps them all."""
+        direction = [
+            (value - free) / math.dist(touched, self.tare) for value, free in zip(touched, self.tare)
+        ]
+        ahead = [
+            sum(way * (value - free) for way, value, free in zip(direction, mark.field, mark.tare))
+            for mark in self._marks
+        ]
+        limit = max(min(ahead), 0.0) + _FREE * self.level
+        return [mark for mark, lead in zip(self._marks, ahead) if lead <= limit][-1]
 
     def _has_moved_on(self, mark: Mark, t: float, pose: Pose | None) -> bool:
         if t - mark.t > _MARK_PERIOD * self._tare_time:

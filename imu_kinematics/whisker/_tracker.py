@@ -86,11 +86,7 @@ class WhiskerTracker:
         _require_range(1, 1e7, contour_points=contour_points)
         if contact not in ("auto", "fixed", "sliding"):
             raise InputError(f"contact must be auto, fixed or sliding, not {contact!r}")
-        mounting = _as_pose(
-            as_floats("mount_position", mount_position, 3), as_floats("mount_quat", mount_quat, 4)
-        )
-        if mounting is None:
-            raise InputError("mount_position must be finite, and mount_quat a unit quaternion (w, x, y, z)")
+        mounting = as_mounting(mount_position, mount_quat)
         model = self._model = ContactModel(calibration, plane_z, repeatability)
         self._axes = ["xyz".index(axis) for axis in calibration.axes]
         self._base = BaseMotion(mounting, float(stale_after))
@@ -314,6 +310,13 @@ def _as_numbers(name: str, values: ArrayLike, count: int) -> list[float]:
     if isinstance(values, tuple | list) and len(values) == count and set(map(type, values)) == {float}:
         return list(values)
     return as_floats(name, values, count).tolist()
+
+
+def as_mounting(position: ArrayLike, quat: ArrayLike) -> Pose:
+    mounting = _as_pose(as_floats("mount_position", position, 3), as_floats("mount_quat", quat, 4))
+    if mounting is None:
+        raise InputError("mount_position must be finite, and mount_quat a unit quaternion (w, x, y, z)")
+    return mounting
 
 
 def _as_pose(position: ArrayLike, quat: ArrayLike) -> Pose | None:

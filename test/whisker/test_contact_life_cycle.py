@@ -133,3 +133,13 @@ def test_no_estimate_bridges_a_gap(tracker, brush):
     track = brush.track(tracker, t=brush.t + 60 * (np.arange(101) >= 40))
     assert track.sigma[40] > 3 * track.sigma[39] and tracker.counts["gaps"] == 1
     assert brush.misses(track)[80] < 3e-4
+
+
+def test_drift_towards_the_touch_is_followed_between_touches_in_quick_succession(tracker, press):
+    run = press(np.r_[np.zeros(60), np.linspace(0.005, 0.02, 12), np.linspace(0.02, 0.005, 12)])
+    towards = (run.field[72] - run.field[0]) / np.linalg.norm(run.field[72] - run.field[0])
+    for touch in range(16):
+        t = run.t + touch * len(run.t) / 50
+        track = run.track(tracker, t=t, field=run.field + 0.04 * TOUCH * t[:, None] * towards)
+    assert not track.in_contact[:60].any() and run.misses(track)[72] < 5e-4
+    assert tracker.counts["touches"] == 16 and not tracker.counts["retares"]

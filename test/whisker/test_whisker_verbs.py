@@ -1,18 +1,9 @@
 import numpy as np
 import pytest
+from whisker_support import RUN, write
 
 from imu_kinematics.recordings import load_calibration, read_whisker_calibration_table, save_calibration
 from imu_kinematics.whisker import WhiskerCalibration, WhiskerTracker, calibrate_whisker
-
-RUN = "t,mag_x,mag_y,mag_z,base_x,base_y,base_z"
-
-
-def write(path, header, *columns):
-    rows = [
-        ",".join("" if np.isnan(cell) else f"{cell:.17g}" for cell in row) for row in np.column_stack(columns)
-    ]
-    path.write_text("\n".join([header, *rows, ""]))
-    return path
 
 
 def read(path):
@@ -120,3 +111,17 @@ def test_real_sweeps(real_data, folder, plane, median, worst, readings):
             covered.append(np.mean(misses < 3 * track.sigma[scored]))
     assert np.median(finals) < median / 1e3 and np.max(finals) < worst / 1e3
     assert np.median(settled) <= readings and np.mean(covered) > 0.9
+
+
+@pytest.mark.parametrize(
+    ("gain", "unit", "note", "is_located"),
+    [
+        (1.05, 1, "gain is 1.050 times", True),
+        (0.5, 1, "0.50 times", False),
+        (1, 1000, "--unit base=mm", False),
+    ],
+)
+def test_a_changed_gain_or_a_base_in_mm_is_noted(cli, tmp_path, model, brush, gain, unit, note, is_located):
+    run = write(tmp_path / "run.csv", RUN, brush.t, gain * brush.field, unit * brush.base)
+    assert note in cli("whisker", "track", run, "-m", model, "-o", tmp_path / "out.csv").err
+    assert np.isfinite(read(tmp_path / "out.csv")["sigma"]).any() == is_located

@@ -29,6 +29,7 @@ def read_whisker_calibration_table(path: PathLike) -> tuple[Array, Array, str]:
         raise InputError(
             f"{path} needs the columns contact_x, contact_y, contact_z and one to three of mag_x, mag_y, "
             f"mag_z, for one whisker; it has {listing(layout.file.header, 12)}"
+            + ("; for a recording of sweeps, give --pin X Y Z" if "base" in found else "")
         )
     columns = [column for column in found["contact"] + found["mag"] if column]
     blocks = list(layout.file.blocks())

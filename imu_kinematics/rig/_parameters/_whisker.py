@@ -1,5 +1,9 @@
 """The whisker nodes' parameters."""
 
+from collections.abc import Mapping
+from typing import Any
+
+from ..._errors import InputError
 from ._declaration import PUBLISH_TF, Declaration
 
 WHISKER_TRACKER_SETTINGS = {
@@ -79,3 +83,31 @@ WHISKER_NODES = {
 def field_topic(whisker: str) -> str:
     """Where a named whisker's readings are, relative to the rig's namespace."""
     return "whisker/mag" if whisker == "whisker" else f"{whisker}/whisker/mag"
+
+
+def require_distinct(whiskers: list[str]) -> list[str]:
+    if twice := [name for name in whiskers if whiskers.count(name) > 1]:
+        raise InputError(f"parameter whiskers names {twice[0]} twice")
+    return whiskers
+
+
+def array_members(settings: Mapping[str, Any]) -> list[tuple[str, str, list[float]]]:
+    """Each whisker's name, calibration file and the seven numbers of its mounting."""
+    names, files, mounts = (settings[key] for key in ("whiskers", "calibration_files", "mounts"))
+    if not require_distinct(names):
+        raise InputError("parameter whiskers is required")
+    if len(files) not in (1, len(names)):
+        raise InputError(f"{len(names)} whiskers need as many calibration_files, or one, not {len(files)}")
+    if len(mounts) != len(names):
+        raise InputError(f"{len(names)} whiskers need as many mounts, not {len(mounts)}")
+    return list(zip(names, files * (len(names) // len(files)), map(_read_mount, mounts)))
+
+
+def _read_mount(text: str) -> list[float]:
+    try:
+        numbers = [float(word) for word in text.replace(",", " ").split()]
+    except ValueError:
+        numbers = []
+    if len(numbers) != 7:
+        raise InputError(f"each of mounts must be 'X Y Z QW QX QY QZ', not {text!r:.60}")
+    return numbers
