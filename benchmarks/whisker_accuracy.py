@@ -1,13 +1,16 @@
 """The whisker tracker's errors: on real sweeps and a real cylinder, and on simulated obstacles and arms.
 
-    python benchmarks/whisker_accuracy.py [--data DIR]
+    python benchmarks/whisker_accuracy.py [--data DIR] [--left-out]
 
 Without the recordings only the simulated part runs.
 """
 
 import argparse
 import os
+from itertools import product
 from pathlib import Path
+from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -17,7 +20,15 @@ from imu_kinematics.recordings import read_whisker_calibration_table
 from imu_kinematics.sensors._samples import Samples
 from imu_kinematics.simulation._rig import SimulatedRig, simulate_rig
 from imu_kinematics.simulation._whisker import Whisker, pass_cylinder, slide_along_wall
-from imu_kinematics.whisker import WhiskerCalibration, WhiskerTracker, calibrate_whisker
+from imu_kinematics.whisker import WhiskerCalibration, WhiskerTracker, _model, calibrate_whisker
+from imu_kinematics.whisker._sweeps import table_from_sweeps
+
+CANDIDATES = {
+    "_LEAST_ERROR": (0.002, 0.003, 0.005),
+    "_OFFSET": (0.003, 0.005, 0.008),
+    "_LOCAL_ERROR": (1.0, 1.3, 1.7),
+    "_PERSISTENCE": (0.04, 0.08, 0.16),
+}
 
 
 def load(path: Path) -> np.ndarray:
@@ -40,19 +51,73 @@ def score_sweep(tracker: WhiskerTracker, sweep: np.ndarray, gain: float) -> list
     return [miss[-1], np.flatnonzero(np.r_[True, miss >= 1])[-1], 1 - np.mean(miss <= 3 * sigma), sigma[-1]]
 
 
-def sweeps(
-    label: str, calibrations: list[tuple[Path, WhiskerCalibration]], plane_z: float | None, gain: float = 1.0
-) -> None:
-    rows = []
-    for folder, calibration in calibrations:
-        tracker = WhiskerTracker(calibration, plane_z=plane_z)
-        rows += [score_sweep(tracker, load(path), gain) for path in sorted(folder.glob("sweep*.csv"))]
+def score_day(folder: Path, calibration: WhiskerCalibration, planar: bool = True, gain: float = 1.0) -> list:
+    rows, trackers = [], {}
+    for sweep in map(load, sorted(folder.glob("sweep*.csv"))):
+        if (plane_z := sweep[0, 6] if planar else None) not in trackers:
+            trackers[plane_z] = WhiskerTracker(calibration, plane_z=plane_z)
+        rows.append(score_sweep(trackers[plane_z], sweep, gain))
+    return rows
+
+
+def describe(label: str, rows: list) -> None:
     final, settled, uncovered, sigma = np.array(rows).T
     print(
-        f"{label:<28} {len(rows)} sweeps: final {np.median(final):.2f} mm, worst {final.max():.2f} mm, "
+        f"{label:<32} {len(rows)} sweeps: final {np.median(final):.2f} mm, worst {final.max():.2f} mm, "
         f"within 1 mm after {np.median(settled):g} (worst {settled.max():.0f}), "
         f"{uncovered.mean():.0%} outside 3σ, σ {np.median(sigma):.2f} mm"
     )
+
+
+def sweeps(label: str, days: list[tuple[Path, WhiskerCalibration]], **options: Any) -> None:
+    describe(label, [row for day in days for row in score_day(*day, **options)])
+
+
+def left_out(days: list[tuple[Path, WhiskerCalibration]]) -> None:
+    """Each day with the error model's constants that suit the other days best."""
+    scores = {}
+    for values in product(*CANDIDATES.values()):
+        with patch.multiple(_model, **dict(zip(CANDIDATES, values))):
+            scores[values] = [score_day(*day) for day in days]
+    # The geometric mean of the final error and of the readings to 1 mm, plus 3 as they may be 0.
+    costs = {
+        key: np.log(np.array([np.mean(day, 0)[:2] for day in rows]) + (0, 3)) for key, rows in scores.items()
+    }
+    for index, (folder, _) in enumerate(days):
+        best = min(costs, key=lambda key: np.delete(costs[key], index, 0).sum())
+        print(dict(zip(CANDIDATES, best)))
+        describe(f"{folder.name}, left out", scores[best][index])
+
+
+def swapped(days: list[tuple[Path, WhiskerCalibration]]) -> None:
+    """Each sweep with another whisker's calibration, from a cold start."""
+    located, wrong, at_the_end = [], [], []
+    for folder, _ in days:
+        other = next(model for place, model in days if place.name[:6] != folder.name[:6])
+        for sweep in map(load, sorted(folder.glob("sweep*.csv"))):
+            truth, scored = sweep[:, 4:7], sweep[:, 7] > 0
+            track = WhiskerTracker(other, plane_z=truth[0, 2]).update_batch(
+                sweep[:, 0], sweep[:, 1:4], -truth
+            )
+            located += list(np.isfinite(track.sigma[scored]))
+            wrong += list((np.linalg.norm(track.contact - truth, axis=1) > 3 * track.sigma)[scored])
+            at_the_end.append(located[-1])
+    print(
+        f"another whisker's calibration: {np.mean(located):.0%} of readings located, "
+        f"{np.mean(wrong):.0%} outside 3σ; {sum(at_the_end)} of {len(at_the_end)} sweeps end located"
+    )
+
+
+def from_sweeps(folder: Path) -> None:
+    """Each sweep but the outermost two, with a calibration made from the others as `--pin` makes it."""
+    runs, rows = list(map(load, sorted(folder.glob("sweep*.csv")))), []
+    for index in range(1, len(runs) - 1):
+        others = np.vstack(runs[:index] + runs[index + 1 :])
+        table = table_from_sweeps(np.arange(len(others)) / 50, others[:, 1:4], others[:, 4:7])
+        rows.append(
+            score_sweep(WhiskerTracker(calibrate_whisker(table.contacts, table.fields)), runs[index], 1.0)
+        )
+    describe("calibrated from the other sweeps", rows)
 
 
 def fit_circle(points: np.ndarray) -> str:
@@ -66,7 +131,7 @@ def fit_circle(points: np.ndarray) -> str:
     return f"radius {fit.x[2]:.1f} mm over {arc:.0f}°, residual {np.sqrt(np.mean(fit.fun**2)):.2f} mm"
 
 
-def real(data: Path) -> None:
+def real(data: Path, leave_out: bool) -> None:
     folders = sorted(path.parent for path in (data / "stanford").glob("*/calibration.csv"))
     whole = [(folder, calibrate(folder)) for folder in folders]
     for folder, calibration in whole:
@@ -76,12 +141,18 @@ def real(data: Path) -> None:
                 f"R² {min(quality.r_squared):.4f}, RMSE {np.round(quality.training_rmse)}, "
                 f"held out {np.round(quality.held_out_rmse)}"
             )
-    sweeps("plane given", whole, 0.0)
-    sweeps("3-D", whole, None)
+    light = [(path.parent, calibrate(path.parent)) for path in data.glob("light_touch/*/calibration.csv")]
+    for label, days in (("", whole), (", light", light)):
+        sweeps(f"plane given{label}", days)
+        sweeps(f"3-D{label}", days, planar=False)
     halves = [(folder, calibrate(folder, 0.5, seed)) for folder in folders for seed in range(1, 5)]
-    sweeps("half the calibration", halves, 0.0)
+    sweeps("half the calibration", halves)
     for gain in (0.95, 1.05):
-        sweeps(f"field × {gain}", whole, 0.0, gain)
+        sweeps(f"deflection × {gain}", whole, gain=gain)
+    swapped(whole + light)
+    from_sweeps(max(folders, key=lambda folder: len(list(folder.glob("sweep*.csv")))))
+    if leave_out:
+        left_out(whole + light)
     calibration = next(calibration for folder, calibration in whole if folder.name.startswith("sensor1"))
     for contact in ("auto", "sliding"):
         tracker, contours = WhiskerTracker(calibration, plane_z=0.0, contact=contact), []
@@ -124,6 +195,18 @@ def obstacles() -> None:
                 f"σ {1e3 * np.median(sigmas):.2f} mm, "
                 f"{np.mean(np.array(misses) > 3 * np.array(sigmas)):.0%} outside 3σ{circle}"
             )
+
+
+def changed_gain() -> None:
+    rng, whisker = np.random.default_rng(0), Whisker()
+    tracker = WhiskerTracker(calibrate_whisker(*whisker.calibration_table(rng)))
+    scene = pass_cylinder(whisker, 0.0, 0.02, 0.0, rng)
+    for gain in (1.0, 0.95, 1.05, 0.5):
+        tracker.reset()
+        track = tracker.update_batch(scene.t, gain * scene.field, scene.base_position, scene.base_quat)
+        last = np.flatnonzero(np.isfinite(scene.contact[:, 0]))[-1]
+        miss = 1e3 * np.linalg.norm(track.contact[last] - scene.contact[last])
+        print(f"simulated pin, field × {gain}: gain {tracker.gain:.3f}, {track.state[last]}, {miss:.2f} mm")
 
 
 def estimated_wrist(rig: SimulatedRig) -> tuple[np.ndarray, np.ndarray]:
@@ -169,10 +252,12 @@ def on_an_arm() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data", type=Path, default=os.environ.get("IMU_KINEMATICS_DATA"))
-    data = parser.parse_args().data
-    if data is not None:
-        real(data / "whisker")
+    parser.add_argument("--left-out", action="store_true", help="choose constants without each day in turn")
+    arguments = parser.parse_args()
+    if arguments.data is not None:
+        real(arguments.data / "whisker", arguments.left_out)
     obstacles()
+    changed_gain()
     on_an_arm()
 
 

@@ -114,6 +114,8 @@
     fixed_frame: "odom"
     # Broadcast the result on TF.
     publish_tf: true
+    # On TF, hang the base from this frame, the carrier's; empty for the fixed frame.
+    mount_frame: ""
     # The frame of the base and the contacts; empty for NAMESPACE_whisker_base.
     child_frame: ""
 

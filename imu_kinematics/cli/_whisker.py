@@ -48,13 +48,15 @@ def _mount_options(command: _Command) -> _Command:
 
 
 def _reading_options(command: _Command) -> _Command:
-    """REC... and its options, left unopened: a table of contacts is no recording."""
-    for parameter in reversed(_READING):
+    """A recording's options, with nothing opened yet: a table of contacts is no recording."""
+    for parameter in reversed(_READING[1:]):
         command = parameter(command)
     return command
 
 
 @whisker.command("calibrate")
+@click.argument("first", metavar="REC", type=_PATH)
+@click.argument("more", metavar="[REC]...", nargs=-1, type=_PATH)
 @_reading_options
 @click.option("--pin", type=float, nargs=3, metavar="X Y Z", help="Where the pin is in the fixed frame (m).")
 @sensor_option
@@ -68,19 +70,20 @@ def _reading_options(command: _Command) -> _Command:
 @output_option("The calibration, as YAML.")
 @report_option
 def calibrate_command(
-    paths: tuple[Path, ...], fit: str, output: Path, report: Path | None, **of_sweeps: Any
+    first: Path, more: tuple[Path, ...], fit: str, output: Path, report: Path | None, **of_sweeps: Any
 ) -> None:
     """Fit the field model to a recording of sweeps against the pin at --pin: mag_* and the base's pose.
 
     Without --pin, REC is a table of contact_x/y/z in metres and mag_*, with empty contact cells at rest.
     """
+    paths = (first, *more)
     if of_sweeps["pin"]:
         _calibrate_from_sweeps(paths=paths, fit=fit, output=output, report=report, **of_sweeps)
         return
-    if len(paths) > 1 or any(of_sweeps.values()):
+    if more or any(of_sweeps.values()):
         raise InputError("without --pin, give one table of contacts and no options for a recording")
     check_outputs(output, report, paths)
-    contacts, fields, axes = read_whisker_calibration_table(paths[0])
+    contacts, fields, axes = read_whisker_calibration_table(first)
     _fit_and_save(contacts, fields, axes, fit, paths, output, report)
 
 

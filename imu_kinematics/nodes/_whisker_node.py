@@ -14,6 +14,7 @@ from ..messages import _cdr
 from ..recordings import load_calibration
 from ..rig._parameters import WHISKER_TRACKER_SETTINGS
 from ..whisker import ContactEstimate, ContactState, WhiskerCalibration, WhiskerTracker
+from ..whisker._tracker import as_mounting
 from ._base import EstimatorNode
 from ._health import Condition
 from ._whisker_carrier import Carrier
@@ -35,6 +36,7 @@ class WhiskerNode(EstimatorNode):
             calibration, **{name: settings[name] for name in WHISKER_TRACKER_SETTINGS}
         )
         self._tracker.warm_up()
+        self._mounting = as_mounting(settings["mount_position"], settings["mount_quat"])
         self._base_frame = settings["child_frame"] or self.own_frame("whisker_base")
         self._state: ContactState | None = None
         self._contact_output = self.output(PointStamped, "whisker/contact")
@@ -60,11 +62,10 @@ class WhiskerNode(EstimatorNode):
         self._publish_contact(stamp_ns, estimate)
         self._touch_output.publish(_cdr.write_bool(estimate.in_contact))
         if estimate.base_position and estimate.base_quat:
-            self._tf.send(
-                stamp_ns,
-                self._carrier.fixed_frame,
-                ((self._base_frame, estimate.base_position, estimate.base_quat),),
-            )
+            parent, pose = self._carrier.fixed_frame, (estimate.base_position, estimate.base_quat)
+            if self.settings["mount_frame"]:
+                parent, pose = self.settings["mount_frame"], self._mounting
+            self._tf.send(stamp_ns, parent, ((self._base_frame, *pose),))
             self._figure.draw(stamp_ns, self._carrier.fixed_frame, estimate, self._tracker)
 
     def _publish_contact(self, stamp_ns: int, estimate: ContactEstimate) -> None:

@@ -31,7 +31,7 @@ from ._timeline import Curve, Panel, time_plot
 from ._whisker_model import judge_model, quality_table
 
 _SOME, _MOST = 0.1, 0.5
-_LOOSE = 1.0  # mm
+_LOOSE = 3.0  # mm; a sliding contact's σ, or one's on a wrist tracked by IMUs, is 1 to 2.5 mm
 
 
 def whisker_page(

@@ -102,3 +102,16 @@ def test_stale_motion_stops_the_contacts_and_names_the_topics(bench, whisker_sce
     assert (
         "/whisker/base_pose (geometry_msgs/msg/PoseStamped) or /whisker/twist" in bench.report(node).message
     )
+
+
+def test_with_a_mount_frame_the_base_hangs_from_its_carrier(bench, whisker_scene):
+    tf_message = pytest.importorskip("tf2_msgs.msg", reason="tf2_msgs is not installed").TFMessage
+    mount = [0.1, 0.0, 0.02]
+    bench.start(
+        "whisker_node", calibration_file=whisker_scene.file, mount_frame="wrist", mount_position=mount
+    )
+    heard = bench.watch(tf_message, "/tf")
+    sweep(bench, whisker_scene, by_pose(bench, whisker_scene), slice(20))
+    (link,) = bench.until(lambda: heard)[-1].transforms
+    assert (link.header.frame_id, link.child_frame_id) == ("wrist", "whisker_base")
+    assert xyz(link.transform.translation) == mount

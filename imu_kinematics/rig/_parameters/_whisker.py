@@ -39,6 +39,9 @@ WHISKER = {
     ),
     "fixed_frame": Declaration("odom", "The frame in which carrier_frame moves."),
     "publish_tf": PUBLISH_TF,
+    "mount_frame": Declaration(
+        "", "On TF, hang the base from this frame, the carrier's; empty for the fixed frame."
+    ),
     "child_frame": Declaration(
         "", "The frame of the base and the contacts; empty for NAMESPACE_whisker_base."
     ),
