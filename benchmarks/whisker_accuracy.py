@@ -81,7 +81,7 @@ def left_out(days: list[tuple[Path, WhiskerCalibration]]) -> None:
             scores[values] = [score_day(*day) for day in days]
     # The geometric mean of the final error and of the readings to 1 mm, plus 3 as they may be 0.
     costs = {
-        key: np.log(np.array([np.mean(day, 0)[:2] for day in rows]) + (0, 3)) for key, rows in scores.items()
+        key: np.log(np.add([np.mean(day, 0)[:2] for day in rows], (0, 3))) for key, rows in scores.items()
     }
     for index, (folder, _) in enumerate(days):
         best = min(costs, key=lambda key: np.delete(costs[key], index, 0).sum())

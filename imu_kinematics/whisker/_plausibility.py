@@ -15,9 +15,10 @@ GAIN_RANGE = 1.25  # a factor beyond this, either way, means another whisker or 
 
 _MISS_SHARE = 0.3  # of the reading, which a contact may leave unexplained; real pins leave up to 0.15
 _MISS_SIGMAS = 10.0  # or so many σ, if that is less; real friction reaches 3.5
-_REFUTED = 0.001  # excess of squared misses over travel, in RMS deflections² × sizes of the region
-_MOST_PER_READING = 0.3  # of that, so that no single reading refutes the calibration
-_MOST_KEPT = 3.0  # times that, so that a good touch can clear it
+_REFUTED = 0.0003  # excess of squared misses over travel, in RMS deflections² × sizes of the region
+_MOST_PER_READING = 0.4  # of that, so that no single reading refutes the calibration
+_MOST_KEPT = 2.0  # times that, so that a good touch can clear it
+_CLEARING = 0.1  # of the region's size: the least travel that clears as much; light readings fit anything
 
 JUMP = 0.25  # of the region's size; after a longer step of the base nothing is known
 _JUMPS = 3  # in a row spoil the whole touch; one wild pose makes two
@@ -59,7 +60,7 @@ class FitCheck:
         tolerated = min(_MISS_SHARE**2 * float(self._weights @ reading**2), _MISS_SIGMAS**2 * self._variance)
         over = float(self._weights @ miss**2) - tolerated
         over -= min(max(over, 0.0), self._variance)  # noise excuses a miss, but vouches for nothing
-        excess = over * travel / self._size / _REFUTED
+        excess = max(over / _REFUTED, -1 / _CLEARING) * travel / self._size
         self._excess = min(max(self._excess + min(excess, _MOST_PER_READING), 0.0), _MOST_KEPT)
         self.is_refuted = self._excess > (0.0 if self.is_refuted else 1.0)
 
