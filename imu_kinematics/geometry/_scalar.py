@@ -6,6 +6,7 @@ from .._kernel import kernel
 
 Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]
+Matrix = tuple[Vector, Vector, Vector]  # by rows
 
 
 @kernel
@@ -100,3 +101,60 @@ def to_rotvec(q: Quaternion) -> Vector:
 def wrap(angle: float) -> float:
     """The same angle in [-π, π)."""
     return (angle + math.pi) % (2.0 * math.pi) - math.pi
+
+
+@kernel
+def direction(v: Vector) -> Vector:
+    """The unit vector along `v`, or z if it has no length."""
+    size = norm(v)
+    return scale(v, 1.0 / size) if size > 0.0 else (0.0, 0.0, 1.0)
+
+
+@kernel
+def as_matrix(q: Quaternion) -> Matrix:
+    w, x, y, z = q
+    return (
+        (1.0 - 2.0 * (y * y + z * z), 2.0 * (x * y - w * z), 2.0 * (x * z + w * y)),
+        (2.0 * (x * y + w * z), 1.0 - 2.0 * (x * x + z * z), 2.0 * (y * z - w * x)),
+        (2.0 * (x * z - w * y), 2.0 * (y * z + w * x), 1.0 - 2.0 * (x * x + y * y)),
+    )
+
+
+@kernel
+def diagonal(value: float) -> Matrix:
+    return ((value, 0.0, 0.0), (0.0, value, 0.0), (0.0, 0.0, value))
+
+
+@kernel
+def cross_matrix(v: Vector) -> Matrix:
+    return ((0.0, -v[2], v[1]), (v[2], 0.0, -v[0]), (-v[1], v[0], 0.0))
+
+
+@kernel
+def outer(v: Vector) -> Matrix:
+    return (scale(v, v[0]), scale(v, v[1]), scale(v, v[2]))
+
+
+@kernel
+def times(matrix: Matrix, v: Vector) -> Vector:
+    return (dot(matrix[0], v), dot(matrix[1], v), dot(matrix[2], v))
+
+
+@kernel
+def transposed_times(matrix: Matrix, v: Vector) -> Vector:
+    return add(add(scale(matrix[0], v[0]), scale(matrix[1], v[1])), scale(matrix[2], v[2]))
+
+
+@kernel
+def weighted_sum(a: Matrix, weight: float, b: Matrix) -> Matrix:
+    """a + weight × b."""
+    return (add(a[0], scale(b[0], weight)), add(a[1], scale(b[1], weight)), add(a[2], scale(b[2], weight)))
+
+
+@kernel
+def inverse(symmetric: Matrix) -> tuple[Matrix, float]:
+    """The inverse and the determinant, which must not be zero."""
+    a, b, c = symmetric
+    determinant = dot(a, cross(b, c))
+    factor = 1.0 / determinant
+    return (scale(cross(b, c), factor), scale(cross(c, a), factor), scale(cross(a, b), factor)), determinant

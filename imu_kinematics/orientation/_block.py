@@ -4,9 +4,11 @@ from typing import Annotated
 
 from .._kernel import kernel
 from ..geometry._scalar import (
+    Matrix,
     Quaternion,
     Vector,
     add,
+    as_matrix,
     cross,
     dot,
     from_rotvec,
@@ -14,12 +16,11 @@ from ..geometry._scalar import (
     norm,
     scale,
     subtract,
+    times,
 )
 from ..sensors._record import Floats, Floats3, Floats3x3, get3, put3
-from ..sensors._samples import GRAVITY
-from ._kalman import ACC_BIAS, GYR_BIAS, GYR_MATRIX, VELOCITY, Kalman
+from ._kalman import ACC_BIAS, GRAVITY, GYR_BIAS, GYR_MATRIX, VELOCITY, Kalman
 
-Matrix = tuple[Vector, Vector, Vector]
 ZERO = (0.0, 0.0, 0.0)
 
 
@@ -31,51 +32,48 @@ class Block:
     gyr_squared: float
     acc: Floats3  # as read
     acc_norm: float
-    acc_excess_squared: float  # of the norm over gravity: a sign of motion that needs no attitude
-    force: Floats3  # in the level frame
+    push: Floats3  # the acceleration in the frame, without gravity
+    push_squared: float
     velocity: Floats3
-    rotation: Floats3x3  # from the sensor to the level frame
+    rotation: Floats3x3  # from the sensor to the frame
     rotation_by_rate: Annotated[Floats, 3, 9]
     angle_doubt: float  # rad that clipped or lost samples may have hidden
-    velocity_doubt: float
+    velocity_doubt: float  # m/s, likewise
     readings: float
     mag: Floats3  # as read
-    field: Floats3  # in the level frame, without the hard iron
+    field: Floats3  # in the frame, without the hard iron
     field_rotation: Floats3x3
     field_by_delay: Floats3
 
 
 @kernel
-def clear(block: Block) -> None:
-    block.duration = block.gyr_squared = block.acc_norm = block.acc_excess_squared = 0.0
-    block.angle_doubt = block.velocity_doubt = block.readings = 0.0
+def clear_field(block: Block) -> None:
+    block.readings = 0.0
     for i in range(3):
-        block.gyr[i] = block.acc[i] = block.force[i] = block.velocity[i] = 0.0
         block.mag[i] = block.field[i] = block.field_by_delay[i] = 0.0
-        for j in range(3):
-            block.rotation[i][j] = block.field_rotation[i][j] = 0.0
+        put3(block.field_rotation[i], ZERO)
+
+
+@kernel
+def clear(block: Block) -> None:
+    block.duration = block.gyr_squared = block.acc_norm = block.push_squared = 0.0
+    block.angle_doubt = block.velocity_doubt = 0.0
+    for i in range(3):
+        block.gyr[i] = block.acc[i] = block.push[i] = block.velocity[i] = 0.0
+        put3(block.rotation[i], ZERO)
         for j in range(9):
             block.rotation_by_rate[i][j] = 0.0
+    clear_field(block)
 
 
 @kernel
-def as_matrix(q: Quaternion) -> Matrix:
-    w, x, y, z = q
-    return (
-        (1.0 - 2.0 * (y * y + z * z), 2.0 * (x * y - w * z), 2.0 * (x * z + w * y)),
-        (2.0 * (x * y + w * z), 1.0 - 2.0 * (x * x + z * z), 2.0 * (y * z - w * x)),
-        (2.0 * (x * z - w * y), 2.0 * (y * z + w * x), 1.0 - 2.0 * (x * x + y * y)),
-    )
+def scaled3(values: Floats, factor: float) -> Vector:
+    return (values[0] * factor, values[1] * factor, values[2] * factor)
 
 
 @kernel
-def times(matrix: Matrix, v: Vector) -> Vector:
-    return (dot(matrix[0], v), dot(matrix[1], v), dot(matrix[2], v))
-
-
-@kernel
-def scaled_matrix(rows: Floats, factor: float) -> Matrix:
-    return (scale(get3(rows[0]), factor), scale(get3(rows[1]), factor), scale(get3(rows[2]), factor))
+def scaled3x3(rows: Floats, factor: float) -> Matrix:
+    return (scaled3(rows[0], factor), scaled3(rows[1], factor), scaled3(rows[2], factor))
 
 
 @kernel
@@ -100,6 +98,12 @@ def corrected_rate(kalman: Kalman, gyr: Vector) -> Vector:
 
 
 @kernel
+def rate_squared(block: Block, bias: Vector) -> float:
+    """The mean square of the rate less `bias`."""
+    return max((block.gyr_squared - 2.0 * dot(get3(block.gyr), bias)) / block.duration + dot(bias, bias), 0.0)
+
+
+@kernel
 def turn(
     q: Quaternion, before: Vector, rate: Vector, dt: float, lost: float
 ) -> tuple[Quaternion, Quaternion]:
@@ -110,37 +114,31 @@ def turn(
     if lost > 0.0:
         q = multiply(q, from_rotvec(scale(add(before, rate), 0.5 * lost)))
     dt -= lost
-    coning = scale(cross(before, rate), dt / 12.0)
+    coning = scale(cross(before, rate), dt / 12.0)  # Bortz's term, for a rate that changes linearly
     half = from_rotvec(scale(add(rate, coning), 0.5 * dt))
     middle = multiply(q, half)
     return middle, multiply(middle, half)
 
 
 @kernel
-def add_readings(block: Block, gyr: Vector, acc: Vector, weight: float) -> None:
-    block.duration += weight
-    accumulate(block.gyr, gyr, weight)
-    block.gyr_squared += dot(gyr, gyr) * weight
-    accumulate(block.acc, acc, weight)
-    size = norm(acc)
-    block.acc_norm += size * weight
-    block.acc_excess_squared += (size - GRAVITY) ** 2 * weight
-
-
-@kernel
-def add_motion(
-    block: Block, kalman: Kalman, middle: Quaternion, rate: Vector, acc: Vector, dt: float
-) -> Vector:
-    """Integrate the velocity. Returns the specific force in the level frame."""
+def add_sample(
+    block: Block, kalman: Kalman, middle: Quaternion, rate: Vector, gyr: Vector, acc: Vector, dt: float
+) -> None:
+    """Integrate the velocity, and add to the sums."""
     rotation, value = as_matrix(middle), kalman.value
-    force = times(rotation, subtract(acc, get3(value, ACC_BIAS)))
-    value[VELOCITY] += force[0] * dt
-    value[VELOCITY + 1] += force[1] * dt
-    accumulate(block.force, force, dt)
-    accumulate(block.velocity, (value[VELOCITY], value[VELOCITY + 1], 0.0), dt)
+    push = subtract(times(rotation, subtract(acc, get3(value, ACC_BIAS))), get3(value, GRAVITY))
+    velocity = add(get3(value, VELOCITY), scale(push, dt))
+    put3(value, velocity, VELOCITY)
+    block.duration += dt
+    block.gyr_squared += dot(gyr, gyr) * dt
+    block.acc_norm += norm(acc) * dt
+    block.push_squared += dot(push, push) * dt
+    accumulate(block.gyr, gyr, dt)
+    accumulate(block.acc, acc, dt)
+    accumulate(block.push, push, dt)
+    accumulate(block.velocity, velocity, dt)
     for i in range(3):
         row, by_rate = scale(rotation[i], dt), block.rotation_by_rate[i]
         accumulate(block.rotation[i], row, 1.0)
         for j in range(3):
             put3(by_rate, add(get3(by_rate, 3 * j), scale(rate, row[j])), 3 * j)
-    return force

@@ -11,18 +11,19 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, as_floats, within
 from .._errors import InputError
-from .._kernel import COMPILED, without_dispatch
+from .._kernel import without_dispatch
 from ..geometry._scalar import Quaternion
 from ..sensors._record import allocate
 from ..sensors._samples import GRAVITY
-from ._faults import SENTENCES
-from ._kalman import GYR_BIAS, UNKNOWN_ANGLE_VARIANCE
+from ._faults import SENTENCES, WRONG_FIELD_AXES
+from ._kalman import UNKNOWN_ANGLE_VARIANCE
 from ._state import COUNT_NAMES, REWINDS, UNUSABLE_FIELD, State
 from ._step import DROPPED, MAX_GAP, TAKEN, step, step_rows
+from ._tuning import DEFAULTS
 
 _NO_FIELD = (math.nan, math.nan, math.nan, math.nan)
-_SMALLEST_GYR_RANGE = 2.0  # rad/s
-_SMALLEST_ACC_RANGE = 1.5 * GRAVITY
+_SMALLEST_GYR_RANGE = 2.0  # rad/s, just below 125°/s
+_SMALLEST_ACC_RANGE = 1.5 * GRAVITY  # below 2 g
 
 
 @dataclass(frozen=True)
@@ -72,17 +73,19 @@ class OrientationFilter:
         state = self._state
         state["constant_dt"], state["latency"] = self._constant_dt, self._latency
         for clipping, limit, least in (
-            (state["gyr_clipping"], self._gyr_range, _SMALLEST_GYR_RANGE),
-            (state["acc_clipping"], self._acc_range, _SMALLEST_ACC_RANGE),
+            (state["doubts"]["gyr"], self._gyr_range, _SMALLEST_GYR_RANGE),
+            (state["doubts"]["acc"], self._acc_range, _SMALLEST_ACC_RANGE),
         ):
             clipping["limit"], clipping["least"] = limit, min(least, 0.9 * limit)
+        for name, value in DEFAULTS.items():
+            state["tuning"][name] = value
         state["quat"][0] = 1.0
         for axis in range(3):
             state["covariance"][axis][axis] = UNKNOWN_ANGLE_VARIANCE
 
     def _bind_views(self) -> None:
         self._state = self._states[0]
-        self._covariance, self._values = self._state["covariance"], self._state["kalman"]["value"]
+        self._covariance, self._gyr_bias = self._state["covariance"], self._state["gyr_bias"]
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         """A copy's views would otherwise be cut off from its state."""
@@ -125,8 +128,6 @@ class OrientationFilter:
         """Take each row's field, then its IMU sample: `t` is (n,), the others (n, 3). NaN is no reading."""
         readings: Any = checked_readings(t, gyr, acc, mag)
         rows = len(readings[0])
-        if not COMPILED:  # NumPy's scalars are slow, and warn of overflow
-            readings = tuple(values.tolist() for values in readings)
         estimates = (
             np.empty((rows, 4)),
             np.empty((rows, 3, 3)),
@@ -162,7 +163,7 @@ class OrientationFilter:
     @property
     def gyr_bias(self) -> Array:
         """rad/s, to be subtracted from the readings."""
-        return np.array(self._values[GYR_BIAS : GYR_BIAS + 3])
+        return np.array(self._gyr_bias)
 
     @property
     def rest(self) -> bool:
@@ -177,11 +178,11 @@ class OrientationFilter:
     @property
     def saturated(self) -> bool:
         """The gyro or the accelerometer has clipped within the last half second."""
-        return bool(self._state["saturated"])
+        return bool(self._state["doubts"]["saturated_for"] > 0.0)
 
     @property
     def converged(self) -> bool:
-        """The tilt is known to a few degrees and nothing is suspected. For the heading, see `covariance`."""
+        """The tilt is known to a few degrees and no fault spoils it. For the heading, see `covariance`."""
         return bool(self._state["converged"])
 
     @property
@@ -193,7 +194,9 @@ class OrientationFilter:
     def suspicions(self) -> list[str]:
         """The likeliest fault of the input, if there is one, as a sentence for the user."""
         suspicion = int(self._state["faults"]["suspicion"])
-        return [SENTENCES[suspicion]] if suspicion else []
+        if suspicion:
+            return [SENTENCES[suspicion]]
+        return [WRONG_FIELD_AXES] if self._state["compass"]["axes"]["are_wrong"] else []
 
     @property
     def counts(self) -> dict[str, int]:

@@ -3,54 +3,53 @@
 import math
 
 from .._arrays import Array
-from .._kernel import kernel
-from ..geometry._scalar import Quaternion, Vector, dot
+from .._kernel import Rows, kernel
+from ..geometry._scalar import Quaternion, Vector, diagonal, dot, norm
 from ..sensors import _stamps
 from ..sensors._clock import even_step
 from ..sensors._record import Floats, get3, get4, put3
-from ._faults import diagnose
+from ._faults import ACC_TOO_LARGE, DROPPED_RUN, FROZEN_STAMPS, GYR_IN_DEGREES, NO_GRAVITY, note_drop
 from ._fusion import face_east, fuse, reverse_time, skip_gap, start
-from ._kalman import GYR_BIAS
-from ._state import GAPS, LATE, REPEATED_STAMP, UNUSABLE, State, refresh_world
+from ._kalman import UNKNOWN_ANGLE_VARIANCE
+from ._state import GAPS, LATE, REPEATED_STAMP, UNUSABLE, State
 
-MAX_GAP = 0.25  # s
+MAX_GAP = 0.25  # s; a limb can do anything in a longer one
 MAX_FIELD_AGE = 0.25  # s; beyond it the two clocks are taken to differ
 LARGEST_GYR = 125.0  # rad/s: 4000°/s on every axis
 LARGEST_ACC = 3500.0  # m/s²: 200 g on every axis
+WRONG_UNIT = 25.0  # times those, beyond which no mistaken unit explains a reading
 
 TAKEN, DROPPED, REWOUND = range(3)
 
 
 @kernel
-def _drop(state: State, count: int) -> int:
+def _drop(state: State, count: int, cause: int) -> int:
+    """`cause` is the fault that it would be if this went on, or zero."""
     state.counts[count] += 1.0
-    suspicion = diagnose(state.faults)
-    if suspicion:
-        state.faults.suspicion = suspicion
-        state.converged = False
-        refresh_world(state)
-        for i in range(3):
-            put3(state.covariance[i], get3(state.slow_covariance[i]))
+    if cause:
+        note_drop(state.faults, cause)
+        if state.faults.dropped_run > DROPPED_RUN:
+            state.faults.suspicion, state.converged = cause, False
+            for i in range(3):
+                put3(state.covariance[i], diagonal(UNKNOWN_ANGLE_VARIANCE)[i])
     return DROPPED
 
 
 @kernel
-def _is_usable(state: State, gyr: Vector, acc: Vector) -> bool:
-    faults, gyr_squared, acc_squared = state.faults, dot(gyr, gyr), dot(acc, acc)
-    faults.zero_acc_run = faults.zero_acc_run + 1 if acc_squared == 0.0 and gyr_squared > 0.0 else 0
-    # Readings in the wrong unit are at most some thousand times too large; beyond that they are garbage.
-    faults.huge_gyr_share += 0.01 * ((LARGEST_GYR**2 < gyr_squared < 1e7) - faults.huge_gyr_share)
-    faults.huge_acc_share += 0.02 * ((LARGEST_ACC**2 < acc_squared < 1e10) - faults.huge_acc_share)
-    faults.huge_gyr_share = max(faults.huge_gyr_share, 1e-9)  # subnormal numbers are slow
-    faults.huge_acc_share = max(faults.huge_acc_share, 1e-9)
-    return gyr_squared <= LARGEST_GYR**2 and 0.0 < acc_squared <= LARGEST_ACC**2
+def _fault_behind(gyr: Vector, acc: Vector) -> int:
+    """What may have made a sample unusable, or zero if it is mere garbage."""
+    if norm(acc) == 0.0 and norm(gyr) > 0.0:
+        return NO_GRAVITY
+    if LARGEST_ACC < norm(acc) < WRONG_UNIT * LARGEST_ACC:
+        return ACC_TOO_LARGE
+    return GYR_IN_DEGREES if LARGEST_GYR < norm(gyr) < WRONG_UNIT * LARGEST_GYR else 0
 
 
 @kernel
 def _continues_burst(state: State, gyr: Vector, acc: Vector) -> bool:
     """A new reading under a repeated stamp comes from a coarse clock, as long as that clock does move."""
-    is_copy = gyr == get3(state.last_gyr) and acc == get3(state.last_acc)
-    return not is_copy and 0.0 < state.faults.frozen_run * state.clock.period < MAX_GAP
+    is_copy = gyr == get3(state.doubts.gyr.last) and acc == get3(state.doubts.acc.last)
+    return not is_copy and 0.0 < state.frozen_run * state.clock.period < MAX_GAP
 
 
 @kernel
@@ -70,8 +69,8 @@ def _field_age(state: State, t: float, dt: float) -> float:
 
 @kernel
 def _advance(state: State, t: float, gyr: Vector, acc: Vector) -> int:
-    if not _is_usable(state, gyr, acc):
-        return _drop(state, UNUSABLE)
+    if not (dot(gyr, gyr) <= LARGEST_GYR**2 and 0.0 < dot(acc, acc) <= LARGEST_ACC**2):
+        return _drop(state, UNUSABLE, _fault_behind(gyr, acc))
     if state.constant_dt > 0.0:
         order = _stamps.IN_ORDER if state.started else _stamps.FIRST
     else:
@@ -79,21 +78,21 @@ def _advance(state: State, t: float, gyr: Vector, acc: Vector) -> int:
     if order == _stamps.REWOUND:
         return REWOUND
     if order in (_stamps.UNUSABLE, _stamps.LATE):
-        return _drop(state, LATE if order == _stamps.LATE else UNUSABLE)
+        return _drop(state, LATE if order == _stamps.LATE else UNUSABLE, 0)
     if order == _stamps.REPEATED:
-        state.faults.frozen_run += 1
+        state.frozen_run += 1
         if not _continues_burst(state, gyr, acc):
-            return _drop(state, REPEATED_STAMP)
+            return _drop(state, REPEATED_STAMP, FROZEN_STAMPS)
         state.counts[REPEATED_STAMP] += 1.0
     else:
-        state.faults.frozen_run = 0
+        state.frozen_run = 0
 
     dt = 0.0
     if order == _stamps.FIRST:
-        start(state)
+        start(state, gyr, acc)
     elif order == _stamps.GAP:
         state.counts[GAPS] += 1.0
-        skip_gap(state, gyr, t - state.t)
+        skip_gap(state, gyr, acc, t - state.t)
         state.has_field = state.has_field and abs(t - state.field_t) <= MAX_FIELD_AGE
     elif state.constant_dt > 0.0:
         dt = state.clock.period = state.constant_dt
@@ -101,8 +100,7 @@ def _advance(state: State, t: float, gyr: Vector, acc: Vector) -> int:
         dt = even_step(state.clock, t - state.t)
     fuse(state, gyr, acc, dt, _field_age(state, t, dt))
     state.started, state.t = True, t
-    put3(state.last_gyr, gyr)
-    put3(state.last_acc, acc)
+    state.faults.dropped_run = max(state.faults.dropped_run - 1, 0)
     return TAKEN
 
 
@@ -136,7 +134,7 @@ def step_rows(
     states: Floats,
     first: int,
     field: tuple[float, float, float, float],
-    readings: tuple[Array, Array, Array, Array],
+    readings: Rows,
     estimates: tuple[Array, Array, Array, Array],
 ) -> int:
     """Fill the estimates from row `first` on. Returns the row at which time was rewound, or their number."""
@@ -155,12 +153,12 @@ def step_rows(
         for i in range(4):
             quat[row, i] = state.quat[i] + blank
         for i in range(3):
-            gyr_bias[row, i] = state.kalman.value[GYR_BIAS + i] + blank
+            gyr_bias[row, i] = state.gyr_bias[i] + blank
             for j in range(3):
                 covariance[row, i, j] = state.covariance[i][j] + blank
         if outcome == TAKEN:
             flags[0, row], flags[1, row] = state.rest.resting, state.compass.disturbed
-            flags[2, row], flags[3, row] = state.saturated, state.converged
+            flags[2, row], flags[3, row] = state.doubts.saturated_for > 0.0, state.converged
     return len(t)
 
 
@@ -175,4 +173,3 @@ def turn_back(states: Floats, t: float) -> None:
 @kernel
 def zero_yaw(states: Floats) -> None:
     face_east(states[0])
-    refresh_world(states[0])

@@ -82,6 +82,31 @@ def walking(seed=0):
     return motion
 
 
+def circling(speed=1.0, rate=0.5):
+    """A walker who faces the way round a circle, with a sensor that sways a little in the hand."""
+    hand = waving(swing=0.15, reach=0.03)
+
+    def motion(t):
+        position, quat = hand(t)
+        angle = rate * t + np.sin(0.3 * t)
+        position[:, :2] += speed / rate * np.column_stack([np.sin(angle), -np.cos(angle)])
+        return position, quat_multiply(quat_from_rotvec(np.outer(angle, [0, 0, 1])), quat)
+
+    return motion
+
+
+def flying(phase):
+    """A drone, which leans into its acceleration, so that its accelerometer always reads straight up."""
+
+    def motion(t):
+        lean = 0.25 * np.sin(1.2 * t + phase)
+        return np.outer(-9.81 * lean / 1.2**2, [1, 0, 0]), quat_from_rotvec(
+            np.outer(np.arctan(lean), [0, 1, 0])
+        )
+
+    return motion
+
+
 def turning(rate, *, start=LEVEL, since=-10.0, until=np.inf):
     """A steady turn about a world axis."""
 
@@ -113,13 +138,13 @@ def with_typical_errors(motion, seconds, seed):
     def field(t):
         return EARTH_FIELD + np.stack([np.interp(t, knots, axis) for axis in local], axis=1)
 
-    run = simulate(motion, seconds, seed=seed, errors=ImuErrors(gyr_bias=0.01, acc_bias=0.07), field=field)
-    run.gyr += run.gyr @ rng.normal(0, 0.003, (3, 3))
+    run = simulate(motion, seconds, seed=seed, errors=ImuErrors(gyr_bias=0.01, acc_bias=0.12), field=field)
+    run.gyr += run.gyr @ rng.normal(0, 0.004 + 0.003 * np.eye(3))
     delay = abs(rng.normal(0, 0.03))
     run.mag = np.stack([np.interp(run.t - delay, run.t, axis) for axis in run.mag.T], axis=1)
-    run.mag += rng.normal(0, 0.05 * strength, 3)
+    run.mag += rng.normal(0, 0.03 * strength, 3)
     # What the filter allows for but cannot learn: the sampling instant, and small lasting angle errors.
-    lasting = quat_from_rotvec(rng.normal(0, [0.005, 0.005, 0.015]))
+    lasting = quat_from_rotvec(rng.normal(0, [0.006, 0.006, 0.015]))
     run.truth = quat_multiply(lasting, motion(run.t + rng.normal(0, np.hypot(0.002, 0.005)))[1])
     return run
 

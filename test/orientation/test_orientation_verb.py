@@ -27,7 +27,7 @@ def orient(cli, tmp_path):
 
 
 def test_writes_what_the_filter_estimates(orient):
-    run = simulate(waving(), 5)
+    run = simulate(waving(still_until=2.0), 5)
     rows, quat, notes = orient(run.t, gyr=run.gyr, acc=run.acc, mag=run.mag)
     estimates, _ = run.filtered()
     assert rows["t"] == pytest.approx(run.t)

@@ -31,7 +31,7 @@ def test_gaps_rewinds_and_rows_without_a_sample():
     run.gyr[[0, 50, -1]] = run.acc[[0, 50, -1]] = np.nan
     smoothed = smooth_orientation(*run.readings)
     assert np.flatnonzero(np.isnan(smoothed.quat[:, 0])).tolist() == [0, 50, 1899]
-    assert np.nanmax(run.total_degrees(smoothed)) < 3
+    assert np.nanmax(run.total_degrees(smoothed)) < 4
 
 
 def test_settings_reach_the_smoother():

@@ -1,0 +1,99 @@
+"""What clipped, glitching and lost samples may have hidden."""
+
+import math
+
+from .._kernel import kernel
+from ..geometry._scalar import Vector, norm, subtract
+from ..sensors._record import Floats3, get3, put3
+from ._block import Block
+
+NEAR_LIMIT = 0.95  # of the range or the largest reading yet; a sensor's own calibration moves its limit
+PLATEAU_SAMPLES = 4  # with fewer, shaking makes plateaus by chance
+FLAT = 0.08  # of the step into a plateau, for the steps on it; at a smooth peak they reach 0.4
+LEAST_ENTRY = 0.004  # of the reading, for that step; less is noise
+LONGEST_PLATEAU = 1.0  # s; one that lasts longer, and is not exact, is a machine's steady speed
+SATURATION_HOLD = 0.5  # s for which the flag stays up
+SMOOTH_RATE_STEP = 4.0  # rad/s between two samples, up to which they are taken to resolve the motion
+JOLT_SPEED = 3.0  # m/s in one period, beyond which an acceleration is taken for a glitch
+
+
+class Clipping:
+    limit: float  # the range, if known
+    least: float  # no sensor's range is smaller
+    peak: float
+    last: Floats3
+    rise: float  # of the largest axis in the last step
+    entry: float  # likewise, into the plateau
+    flat_samples: int
+    clipped_for: float
+
+
+class Doubts:
+    gyr: Clipping
+    acc: Clipping
+    lost_angle: float  # rad that the present run of clipped samples may have hidden
+    saturated_for: float  # s for which the flag stays up
+
+
+@kernel
+def _largest(v: Vector) -> float:
+    return max(abs(v[0]), abs(v[1]), abs(v[2]))
+
+
+@kernel
+def is_clipped(clipping: Clipping, reading: Vector, dt: float) -> bool:
+    """At the known range, or on a plateau at the largest value yet that was entered with a kink.
+
+    The plateau need not be exact, as a sensor's alignment matrix mixes a little of the other axes into it.
+    """
+    largest, last = _largest(reading), get3(clipping.last)
+    put3(clipping.last, reading)
+    if largest < clipping.least:
+        clipping.flat_samples, clipping.rise, clipping.entry, clipping.clipped_for = 0, 0.0, 0.0, 0.0
+        return False
+    rise = largest - _largest(last)
+    clipping.peak = max(clipping.peak, largest)
+    if reading != last:  # a driver may send a sample twice
+        is_kinked = clipping.entry > LEAST_ENTRY * largest and clipping.clipped_for < LONGEST_PLATEAU
+        if rise == 0.0 or (is_kinked and abs(rise) < FLAT * clipping.entry):
+            clipping.flat_samples += 1
+        else:  # the step into the limit is cut short, so the one before counts too
+            clipping.flat_samples, clipping.entry = 0, max(rise, clipping.rise) if rise > 0.0 else 0.0
+        clipping.rise = rise
+    on_plateau = clipping.flat_samples >= PLATEAU_SAMPLES and largest > NEAR_LIMIT * clipping.peak
+    if on_plateau or largest > NEAR_LIMIT * clipping.limit:
+        clipping.clipped_for = max(
+            clipping.clipped_for + dt, min(clipping.flat_samples, PLATEAU_SAMPLES) * dt
+        )
+        return True
+    clipping.clipped_for = 0.0
+    return False
+
+
+@kernel
+def resume(doubts: Doubts, gyr: Vector, acc: Vector) -> None:
+    """For a sample that follows none, so that it is no step."""
+    put3(doubts.gyr.last, gyr)
+    put3(doubts.acc.last, acc)
+
+
+@kernel
+def weigh_doubts(doubts: Doubts, block: Block, gyr: Vector, acc: Vector, dt: float, lost: float) -> bool:
+    """Add to the block's doubts, with `lost` seconds of `dt` unsampled. Returns whether it clipped."""
+    gyr_change = norm(subtract(gyr, get3(doubts.gyr.last)))
+    acc_change = norm(subtract(acc, get3(doubts.acc.last)))
+    gyr_clipped, acc_clipped = is_clipped(doubts.gyr, gyr, dt), is_clipped(doubts.acc, acc, dt)
+    block.angle_doubt += 0.5 * max(gyr_change - SMOOTH_RATE_STEP, 0.0) * dt
+    if lost > 0.0:
+        block.angle_doubt += 0.25 * gyr_change * lost + norm(gyr) * lost * lost
+        block.velocity_doubt += 0.5 * acc_change * lost
+    if acc_clipped or acc_change * dt > JOLT_SPEED:
+        block.velocity_doubt += norm(acc) * dt
+    if gyr_clipped:  # the hidden part is taken for a parabola, whose area is slope × time² / 6
+        excess = doubts.gyr.entry * doubts.gyr.clipped_for / 3.0
+        doubts.lost_angle = min(doubts.lost_angle + min(excess, norm(gyr) * dt), math.pi)
+    else:
+        block.angle_doubt += doubts.lost_angle
+        doubts.lost_angle = 0.0
+    doubts.saturated_for = SATURATION_HOLD if gyr_clipped or acc_clipped else doubts.saturated_for - dt
+    return gyr_clipped or acc_clipped

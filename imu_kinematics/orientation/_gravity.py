@@ -1,0 +1,144 @@
+"""Gravity and the inertial sensors' errors, from the knowledge that a body's velocity stays bounded."""
+
+import math
+
+from .._kernel import kernel
+from ..geometry._scalar import (
+    Matrix,
+    Vector,
+    add,
+    cross_matrix,
+    diagonal,
+    direction,
+    dot,
+    norm,
+    scale,
+    subtract,
+    times,
+)
+from ..sensors._record import Floats3x3, get3, put3
+from ..sensors._samples import GRAVITY as ONE_G
+from ._block import Block, scaled3, scaled3x3
+from ._kalman import (
+    ACC_BIAS,
+    COURSE,
+    DRIFT,
+    EARTH_FIELD,
+    GRAVITY,
+    GYR_BIAS,
+    GYR_MATRIX,
+    LEVER,
+    VELOCITY,
+    Kalman,
+    depend,
+    fade,
+    observe,
+    restart,
+    shear,
+    widen,
+)
+from ._tuning import Tuning
+
+WIDEST_BIAS = 0.07  # rad/s, 1σ: the Kalman filter's own prior, which _bias.py narrows
+LOST_ANGLE = 0.3  # rad, about how far a moving limb's force is from the vertical
+UNKNOWN_SPEED = 10.0  # m/s, 1σ
+# Beyond these the tilt is taken to be lost. A false alarm costs degrees, so they are generous.
+RUNAWAY_SPEED = 7.0  # m/s
+STEADY_PUSH = 2.0  # m/s², on a sensor whose readings do not change
+
+_TURNED = (*range(GRAVITY, GRAVITY + 3), *range(EARTH_FIELD, EARTH_FIELD + 3), DRIFT)
+_PUSHED = tuple(range(VELOCITY, VELOCITY + 3))
+
+
+class Motion:
+    age: float  # s since gravity was last sought afresh
+    activity: float  # from 0 for a body that lies still, to 1 for one that is surely on the move
+    speed_squared: float  # the recent mean
+    last_rotation: Floats3x3  # at the end of the block before
+
+
+@kernel
+def assume_any_sensor(kalman: Kalman, tuning: Tuning) -> None:
+    restart(kalman, GYR_BIAS, 3, WIDEST_BIAS**2)
+    for i in range(9):
+        restart(kalman, GYR_MATRIX + i, 1, (tuning.gyr_misalignment if i % 4 else tuning.gyr_scale) ** 2)
+    restart(kalman, ACC_BIAS, 3, tuning.acc_bias**2)
+    restart(kalman, LEVER, 3, tuning.lever**2)
+
+
+@kernel
+def seek_gravity(motion: Motion, kalman: Kalman, force: Vector, angle_doubt: float) -> None:
+    """Gravity may be off by `angle_doubt`. If that is far, the present `force` is the better guess."""
+    if angle_doubt < LOST_ANGLE:
+        widen(kalman, GRAVITY, 3, (ONE_G * angle_doubt) ** 2)
+    else:
+        restart(kalman, GRAVITY, 3, ONE_G**2 + (norm(force) - ONE_G) ** 2)
+        put3(kalman.value, force, GRAVITY)
+    restart(kalman, VELOCITY, 3, UNKNOWN_SPEED**2)
+    restart(kalman, COURSE, 3, 0.0)
+    motion.age = motion.speed_squared = 0.0
+
+
+@kernel
+def predict(kalman: Kalman, tuning: Tuning, block: Block, rate_squared: float) -> None:
+    """Carry the covariance through the block. The gyro's errors turn the frame, and all that is in it."""
+    duration, down = block.duration, scale(get3(kalman.value, GRAVITY), -1.0)
+    depend(kalman, GYR_BIAS, scaled3x3(block.rotation, 1.0))
+    for i in range(3):
+        for j in range(9):
+            kalman.jacobian[i][GYR_MATRIX + j] = block.rotation_by_rate[i][j]
+    by_turn = cross_matrix(down) + cross_matrix(scale(get3(kalman.value, EARTH_FIELD), -1.0))
+    walk = tuning.angle_walk**2 * (1.0 + rate_squared) * duration + block.angle_doubt**2
+    shear(kalman, _TURNED, (*by_turn, direction(down)), walk)
+    widen(kalman, GRAVITY, 3, tuning.gravity_walk**2 * duration)
+    widen(kalman, GYR_BIAS, 3, tuning.gyr_bias_walk**2 * duration)
+
+    depend(kalman, GRAVITY, diagonal(-duration))
+    depend(kalman, ACC_BIAS, scaled3x3(block.rotation, -1.0))
+    shear(kalman, _PUSHED, diagonal(1.0), tuning.velocity_walk**2 * duration + block.velocity_doubt**2)
+
+
+@kernel
+def follow_activity(motion: Motion, tuning: Tuning, block: Block, rate_squared: float) -> None:
+    motion.age += block.duration
+    guess = (
+        tuning.speed_by_rate**2 * rate_squared + tuning.speed_by_push**2 * block.push_squared / block.duration
+    )
+    share = min(block.duration / min(motion.age, tuning.speed_memory), 1.0)
+    motion.activity = min(motion.activity + share * (guess / tuning.least_speed**2 - motion.activity), 1.0)
+
+
+@kernel
+def bound_velocity(motion: Motion, kalman: Kalman, tuning: Tuning, block: Block, rotation: Matrix) -> float:
+    """Observe that the velocity is a swing about a joint, a course, and noise as large as it has lately been.
+
+    `rotation` is that at the block's end. Returns the speed beside the swing.
+    """
+    duration, value, last = block.duration, kalman.value, scaled3x3(motion.last_rotation, 1.0)
+    by_course = scaled3x3(block.rotation, -1.0 / duration)
+    by_lever = (
+        scale(subtract(last[0], rotation[0]), 1.0 / duration),
+        scale(subtract(last[1], rotation[1]), 1.0 / duration),
+        scale(subtract(last[2], rotation[2]), 1.0 / duration),
+    )
+    travel = add(scaled3(block.velocity, 1.0 / duration), times(by_lever, get3(value, LEVER)))
+
+    speed_squared = min(dot(travel, travel), tuning.top_speed**2)
+    motion.speed_squared += min(duration / tuning.speed_memory, 1.0) * (speed_squared - motion.speed_squared)
+    likely = max(motion.speed_squared, tuning.least_speed**2 * motion.activity)
+
+    fade(kalman, COURSE, math.exp(-duration / tuning.course_memory), likely)
+    residual = subtract(scale(travel, -1.0), times(by_course, get3(value, COURSE)))
+    depend(kalman, VELOCITY, diagonal(1.0))
+    depend(kalman, GRAVITY, diagonal(0.5 * duration))  # the mean velocity is half a block old
+    depend(kalman, COURSE, by_course)
+    depend(kalman, LEVER, by_lever)
+    observe(kalman, residual, (tuning.still_noise**2 + likely) / duration)
+    return norm(travel)
+
+
+@kernel
+def is_tilt_lost(block: Block, speed: float, is_steady: bool) -> bool:
+    """Whether the force has pointed away from gravity for longer than motion could explain."""
+    pushed = is_steady and norm(get3(block.push)) > STEADY_PUSH * block.duration
+    return pushed or speed > RUNAWAY_SPEED + block.velocity_doubt
