@@ -12,9 +12,11 @@ import numpy as np
 from .._arrays import Array
 from .._errors import InputError
 from ..recordings import Recording, load_calibration, save_calibration
+from ..recordings._notes import Doubt, Remark
 from ..sensors import (
     AccelCalibration,
     ImuCalibration,
+    MagCalibration,
     Samples,
     calibrate_accel,
     calibrate_accel_from_directions,
@@ -22,6 +24,7 @@ from ..sensors import (
     calibrate_mag,
 )
 from ..sensors._calibrate_accel import FACES, still_poses
+from ..sensors._mag_axes import axes_words
 from ._common import (
     output_option,
     print_notes,
@@ -122,12 +125,14 @@ def gyro(recording: Recording, sensor: str | None, output: Path, report: Path | 
 
 
 @_sensor_command
-def mag(recording: Recording, sensor: str | None, output: Path, report: Path | None) -> None:
-    """Hard and soft iron. Turn the sensor, as it is mounted, slowly about every axis in one place."""
+@click.option("--southern", is_flag=True, help="The earth's field points up here, as south of the equator.")
+def mag(recording: Recording, sensor: str | None, output: Path, report: Path | None, southern: bool) -> None:
+    """Hard iron, soft iron and axes. Turn the sensor, as it is mounted, slowly every way in one place."""
     existing = _existing(output)
     t, signals = _read(recording, sensor, "mag")
     if "gyr" in signals:
-        found = calibrate_mag(signals["mag"], t=t, gyr=existing.correct_gyr(signals["gyr"]))
+        gyr = existing.correct_gyr(signals["gyr"])
+        found = calibrate_mag(signals["mag"], t=t, gyr=gyr, acc=signals.get("acc"), southern=southern)
     else:
         found = calibrate_mag(signals["mag"])
     save_calibration(output, replace(existing, mag=found))
@@ -141,11 +146,24 @@ def mag(recording: Recording, sensor: str | None, output: Path, report: Path | N
         ("uncertainty", _share(found.uncertainty)),
     )
     if not found.aligned:
-        print_notes([_NOT_ALIGNED if "gyr" in signals else _NO_RATES])
+        print_notes([Doubt(_NOT_ALIGNED) if "gyr" in signals else Remark(_NO_RATES)])
+    elif (axes := axes_words(np.linalg.inv(found.soft_iron))) != "x,y,z":
+        _show(("axes", axes))
+        print_notes(_about_axes(axes, found, "acc" in signals, southern))
     if found.outliers > _MANY_OUTLIERS:
         print_notes(
             ["many readings were set aside; repeat this away from iron, with nothing moving on the mount"]
         )
+
+
+def _about_axes(axes: str, found: MagCalibration, has_acc: bool, southern: bool) -> list[str]:
+    mended = Remark(f"the gyroscope's x,y,z are the magnetometer's {axes}; the calibration turns them")
+    if not has_acc:
+        return [mended, "without acc its axes are taken to be right-handed; if not, north is reversed"]
+    dip = "up" if southern else "down; south of the equator, give --southern"
+    assumed = f"that takes the earth's field to point {dip}"
+    is_mirrored = np.linalg.det(found.soft_iron) < 0
+    return [mended, f"its axes are left-handed, and {assumed}" if is_mirrored else Remark(assumed)]
 
 
 def _existing(path: Path) -> ImuCalibration:

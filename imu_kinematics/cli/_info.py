@@ -10,8 +10,10 @@ from ..messages._signals import axes_of, is_joint
 from ..recordings import Recording
 from ..recordings._inspection import Event, SignalStatistics
 from ..recordings._source import listing
+from ..sensors._mag_axes import AxesCheck
 from ..sensors._samples import GRAVITY
 from ._common import recording_input, with_progress
+from ._mag_axes import axes_advice
 
 _UNITS = {"gyr": "rad/s", "acc": "m/s²", "mag": "T", "base": "m", "pos": "m"}
 # Just below the narrowest usual ranges, 125 deg/s and 2 g: a smaller peak is not a sensor's limit.
@@ -28,6 +30,7 @@ def info(recording: Recording) -> None:
         name: {signal: SignalStatistics(signal) for signal in signals}
         for name, signals in recording.sensors.items()
     }
+    axes = {name: AxesCheck() for name in sensors}
     rows, first_ns, last_ns = 0, math.inf, -math.inf
     for block in with_progress(recording, "Reading", paired=False):
         rows += len(block)
@@ -38,6 +41,8 @@ def info(recording: Recording) -> None:
         for name, signals in block.sensors.items():
             for signal, values in signals.items():
                 sensors[name][signal].add(block.stamps_ns, values)
+            if "gyr" in signals and "mag" in signals:
+                axes[name].add(block.t, signals["gyr"], signals["mag"], signals.get("acc"))
     for source in recording._sources:
         click.echo(f"{source.path}: {source.format}")
         if source.unused:
@@ -50,9 +55,10 @@ def info(recording: Recording) -> None:
         click.echo(f"\nSensor {listing([name]) if name else '(unnamed)'}")
         for line in _table(sensor, origins[name]):
             click.echo(f"  {line}")
-        for line in [f"! {finding}" for finding in _findings(sensor, first_ns, last_ns)] or [
-            "no gaps or glitches"
-        ]:
+        findings = _findings(sensor, first_ns, last_ns)
+        if advice := axes_advice(axes[name], recording, name):
+            findings.append(f"mag: its axes are not the gyro's: {advice}")
+        for line in [f"! {finding}" for finding in findings] or ["no gaps or glitches"]:
             click.echo(f"  {line}")
 
 

@@ -10,8 +10,10 @@ import numpy as np
 from .._arrays import Array
 from .._errors import InputError
 from ..recordings import Recording, load_calibration
+from ..recordings._notes import Doubt, Remark
 from ..sensors import ImuCalibration, Samples
 from ..sensors._calibration import field_mismatch
+from ..sensors._mag_axes import AxesCheck
 from ._common import (
     imu_calibration_option,
     output_option,
@@ -22,6 +24,7 @@ from ._common import (
     track,
     with_progress,
 )
+from ._mag_axes import axes_advice
 
 if TYPE_CHECKING:
     from ..orientation import OrientationEstimates, OrientationFilter
@@ -81,10 +84,11 @@ def orientation(
             output,
             lambda block: _passed_through(block.sensors[name]["quat"]),
             label="orientation",
+            estimate="quat_w",
             report=report,
             page=lambda overview: orientation_page(overview, recording, name),
         )
-        print_notes(["there is no gyr and acc, so the device's own orientation was passed through"])
+        print_notes([Remark("there is no gyr and acc, so the device's own orientation was passed through")])
         return
 
     imu = load_calibration(calibration, ImuCalibration) if calibration else ImuCalibration()
@@ -109,14 +113,16 @@ def orientation(
         output,
         serve,
         label="orientation",
+        estimate="quat_w",
         other_inputs=[calibration],
         report=report,
-        page=lambda overview: orientation_page(overview, recording, name, problems=run.problems()),
+        page=lambda overview: orientation_page(overview, recording, name),
     )
 
     if not no_mag and not run.saw_field:
-        print_notes(["there is no magnetometer reading, so yaw starts at zero and drifts"])
-    print_notes(run.problems())
+        print_notes([Remark("there is no magnetometer, so yaw starts at zero and drifts")])
+    # Advice on the file's columns would be wrong for a field that a calibration has turned.
+    print_notes(run.problems("" if imu.mag else axes_advice(run.axes, recording, name)))
     print_notes(_shares(overview.known["quat_w"], overview.nonzero))
 
 
@@ -133,14 +139,18 @@ class _Run:
     def __init__(self, estimator: "OrientationFilter", calibration: ImuCalibration) -> None:
         self.estimator, self._calibration = estimator, calibration
         self._mismatch = ""
-        self.saw_field = False
+        self.saw_field, self.axes = False, AxesCheck()
         self.suspicions: dict[str, None] = {}
 
-    def problems(self) -> list[str]:
-        counts = self.estimator.counts.items()
+    def problems(self, axes_advice: str) -> list[str]:
+        from ..orientation._faults import WRONG_FIELD_AXES
+
+        counts, suspicions = self.estimator.counts.items(), list(self.suspicions)
+        if axes_advice and set(suspicions) <= {WRONG_FIELD_AXES}:  # a faulty gyro would be the cause
+            suspicions = [f"the magnetometer's axes are not the gyro's, so yaw is wrong: {axes_advice}"]
         return [
+            *map(Doubt, suspicions),
             *(f"{count} {_PROBLEMS[cause]}" for cause, count in counts if count),
-            *self.suspicions,
             *filter(None, [self._mismatch]),
         ]
 
@@ -148,6 +158,7 @@ class _Run:
         t, gyr, acc, mag = readings
         if mag is not None and len(fields := mag[np.isfinite(mag).all(axis=1) & mag.any(axis=1)]):
             self.saw_field = True
+            self.axes.add(t, gyr, mag, acc)
             strength = float(np.median(np.hypot.reduce(fields, axis=1)))
             self._mismatch = self._mismatch or field_mismatch(self._calibration, strength)
         parts = []
@@ -197,7 +208,7 @@ def _in_turn(columns: _Columns) -> Callable[[Samples], _Columns]:
 
 def _shares(estimates: int, nonzero: Mapping[str, int]) -> list[str]:
     if not estimates:
-        return ["no row has an estimate"]
+        return []
     notes = []
     if (disturbed := nonzero["mag_disturbed"] / estimates) > 0.2:
         notes.append(f"the field was disturbed in {disturbed:.0%} of the rows; see heading_sigma")

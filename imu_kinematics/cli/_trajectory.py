@@ -77,9 +77,10 @@ def trajectory(
         output,
         step,
         label="trajectory",
+        estimate="pos_x",
         other_inputs=[calibration],
         report=report,
-        page=lambda overview: trajectory_page(overview, recording, name, problems=_problems(reckoner.counts)),
+        page=lambda overview: trajectory_page(overview, recording, name),
     )
     print_notes(_problems(reckoner.counts))
     if not overview.nonzero["rest"]:

@@ -53,6 +53,8 @@ def follow_steadiness(rest: Rest, block: Block) -> None:
     put3(rest.last_gyr, gyr)
     if block.readings > 0.0:
         put3(rest.last_mag, scaled3(block.mag, 1.0 / block.readings))
+        if get3(rest.mag) == ZERO:
+            put3(rest.mag, get3(rest.last_mag))
     if not (
         rest.steady_for > 0.0
         and norm(gyr) < LARGEST_BIAS

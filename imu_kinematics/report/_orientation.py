@@ -1,7 +1,5 @@
 """The page of `orientation`."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from .._arrays import Array
@@ -17,9 +15,7 @@ _OFTEN, _MOSTLY = 0.1, 0.5
 _LOOSE_TILT, _LOOSE_HEADING = 5.0, 10.0  # degrees
 
 
-def orientation_page(
-    overview: Overview, recording: Recording, sensor: str, *, problems: Iterable[str] = ()
-) -> str:
+def orientation_page(overview: Overview, recording: Recording, sensor: str) -> str:
     run = orientation_run(overview, sensor)
     content = judge_orientation(run)
     if run.known.any() and not run.count("tilt_sigma"):
@@ -29,7 +25,7 @@ def orientation_page(
     signals = ("gyr", "acc", "mag") if _has_raw(overview, sensor) else ("quat",)
     content.section("Signals", signal_plot(run, sensor, signals))
     content.section("Orientation", orientation_plot(run))
-    return render("Orientation", content, recording, sensor=sensor, problems=problems)
+    return render("Orientation", content, recording, sensor=sensor)
 
 
 def orientation_run(

@@ -186,10 +186,6 @@ def _judge_mag(found: MagCalibration, covered: float) -> Content:
         )
         advice = "Repeat this away from iron, with nothing moving on the mount."
         content.find(Level.CHECK, text + "readings were set aside.", advice)
-    if not found.aligned:
-        content.find(
-            Level.NOTE, "The magnetometer's axes are taken to be the gyroscope's; no rates confirm it."
-        )
     shares = {
         "Directions covered": covered,
         "Spread of the strength": found.spread,

@@ -1,7 +1,6 @@
 """The page of `trajectory`."""
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -33,9 +32,7 @@ _HARMLESS_SIGMA = 20.0  # mm
 _REST_OFTEN = "Position drifts within seconds: begin with a rest, and rest every few seconds."
 
 
-def trajectory_page(
-    overview: Overview, recording: Recording, sensor: str, *, problems: Iterable[str] = ()
-) -> str:
+def trajectory_page(overview: Overview, recording: Recording, sensor: str) -> str:
     run = Run(overview, "pos_x", fed_by=(sensor, "gyr"))
     content = Content()
     judge_rows(content, run, "`info` shows the sensor's units and suspicious values.")
@@ -45,7 +42,7 @@ def trajectory_page(
         _judge_drift(content, run, position[whole_rows(position)], sigma[np.isfinite(sigma)])
         content.section("Path", _path_plot(run, position))
     content.section("Position and velocity", _motion_plot(run, sigma))
-    return render("Trajectory", content, recording, sensor=sensor, problems=problems)
+    return render("Trajectory", content, recording, sensor=sensor)
 
 
 def _judge_drift(content: Content, run: Run, position: Array, sigma: Array) -> None:

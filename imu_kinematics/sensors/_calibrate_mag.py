@@ -9,6 +9,7 @@ from .._arrays import Array, as_floats
 from .._errors import InputError
 from ._calibration import MagCalibration
 from ._ellipsoid import Ellipsoid, refine_ellipsoid, surface_distances, tukey_weights
+from ._mag_axes import AxesCheck, axes_words
 from ._stillness import has_reading
 
 _MIN_READINGS, _MAX_READINGS = 30, 4000
@@ -40,12 +41,19 @@ class _Candidate(NamedTuple):
 
 
 def calibrate_mag(
-    mag: ArrayLike, *, t: ArrayLike | None = None, gyr: ArrayLike | None = None
+    mag: ArrayLike,
+    *,
+    t: ArrayLike | None = None,
+    gyr: ArrayLike | None = None,
+    acc: ArrayLike | None = None,
+    southern: bool = False,
 ) -> MagCalibration:
     """Hard and soft iron from readings (n, 3) in any unit. NaN means no reading; outliers are set aside.
 
     With times and rates for the same rows, less coverage is needed and the field is also aligned with the
-    gyroscope's axes; rates that do not explain the readings are ignored. `soft_iron` has determinant one.
+    gyroscope's axes, even if they are exchanged or reversed; rates that do not explain the readings are
+    ignored. Such axes are told from their mirror image by `acc`, since the field points down, or up if
+    `southern`; without it they are taken to be right-handed. `soft_iron` has determinant ±1.
     """
     fields = as_floats("mag", mag, None, 3)
     if (t is None) != (gyr is None):
@@ -58,21 +66,32 @@ def calibrate_mag(
     readings = (fields[rows] - centre) / size
 
     by_lengths = _judged(_fit_lengths(readings), readings, aligned=False)
-    by_turns = None
+    by_turns, axes = None, np.eye(3)
     if t is not None and gyr is not None:
         from ._mag_gyro import fit_to_gyro
 
-        found = fit_to_gyro(
-            as_floats("t", t, len(fields)), as_floats("gyr", gyr, len(fields), 3), rows, readings
-        )
+        times, rates = as_floats("t", t, len(fields)), as_floats("gyr", gyr, len(fields), 3)
+        check = AxesCheck()
+        check.add(times, rates, fields, None if acc is None else as_floats("acc", acc, len(fields), 3))
+        if check.is_wrong():
+            axes = check.likeliest(southern=southern)
+        found = fit_to_gyro(times, rates, rows, readings @ axes.T)
         if found and found[1] <= _MAX_SPREAD:
-            by_turns = _judged(found[0], readings, aligned=True)
+            by_turns = _judged(found[0], readings @ axes.T, aligned=True)
 
-    best = _choose(by_lengths, by_turns, readings)
+    try:
+        best = _choose(by_lengths, by_turns, readings)
+    except InputError as error:
+        if by_turns and by_turns.explains_readings and axes_words(axes) != "x,y,z":
+            raise InputError(
+                f"{error}; also, the gyroscope's axes seem to be its {axes_words(axes)}"
+            ) from None
+        raise
+    axes = axes if best.aligned else np.eye(3)
     gain = np.cbrt(np.linalg.det(best.fit.matrix))
     return MagCalibration(
-        hard_iron=centre + size * best.fit.offset,
-        soft_iron=best.fit.matrix / gain,
+        hard_iron=centre + size * axes.T @ best.fit.offset,
+        soft_iron=axes.T @ best.fit.matrix / gain,
         strength=float(size * gain * best.strength),
         spread=best.spread,
         outliers=best.outliers,

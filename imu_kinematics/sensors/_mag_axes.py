@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
+from ._samples import GRAVITY
 
 # For each of the magnetometer's axes, the gyroscope's that lies along it and its sign. The first is "as is".
 LAYOUTS = tuple(
@@ -94,7 +95,8 @@ class AxesCheck:
             return
         with np.errstate(all="ignore"):
             starts = np.flatnonzero(np.diff(t // STEP_TIME, prepend=math.nan))
-            rate, field = _means(gyr, starts), _means(np.where(mag.any(axis=1, keepdims=True), mag, np.nan), starts)
+            rate = _means(gyr, starts)
+            field = _means(np.where(mag.any(axis=1, keepdims=True), mag, np.nan), starts)
             sizes = np.linalg.norm(field, axis=1)
             if not (sizes > 0).any():
                 return
@@ -115,17 +117,19 @@ class AxesCheck:
     def is_wrong(self) -> bool:
         return search_axes(self._moments.tolist())[0] > 0
 
-    def found(self, *, southern: bool = False, even_if_unsure: bool = False) -> Array | None:
-        """The matrix that takes readings to the gyroscope's axes, if they differ and the motion tells how."""
-        index, is_sure, iron = search_axes(self._moments.tolist())
-        if not index or not (is_sure or even_if_unsure):
-            return None
+    def is_sure(self) -> bool:
+        """Whether the motion tells the likeliest axes from all others."""
+        return search_axes(self._moments.tolist())[1]
+
+    def likeliest(self, *, southern: bool = False) -> Array:
+        """The matrix that takes readings whose axes are wrong to the gyroscope's."""
+        index, _, iron = search_axes(self._moments.tolist())
         layout = LAYOUTS[index]
         matrix = np.eye(3)[:, list(layout[:3])] * layout[3:]
         upward = np.trace(matrix @ (self._acc_by_mag[:, :3] - np.outer(self._acc_by_mag[:, 3], iron)).T)
         # The iron may be most of a reading, so the earth's field is measured by how much turns change it.
         strength = math.sqrt(np.trace(self._moments[:3, :3]) / np.trace(self._moments[3:6, 3:6]))
-        is_mirrored = (-upward if southern else upward) > _LEVEL_FIELD * strength * 9.81 * self._steps
+        is_mirrored = (-upward if southern else upward) > _LEVEL_FIELD * strength * GRAVITY * self._steps
         return -matrix if is_mirrored else matrix
 
 

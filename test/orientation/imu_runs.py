@@ -15,6 +15,11 @@ from imu_kinematics.orientation import OrientationFilter
 from imu_kinematics.simulation._imu import EARTH_FIELD, ImuErrors, simulate_imu
 
 CONSUMER_IMU = ImuErrors()
+CHIP_AXES = {  # from the gyro's axes to the magnetometer's
+    "MPU-9250": np.array([[0, 1, 0], [1, 0, 0], [0, 0, -1]]),
+    "ICM-20948": np.diag([1, -1, -1]),
+    "LSM9DS1": np.diag([-1, 1, 1]),
+}
 LEVEL = np.array([1.0, 0.0, 0.0, 0.0])
 
 

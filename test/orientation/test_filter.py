@@ -119,6 +119,7 @@ def test_large_bias_is_found_in_motion():
 @pytest.mark.parametrize("rate", [(0, 0, 0.03), (0, 0, 0.1), (0, 0, 0.4), (0.02, 0, 0), (0, 0.1, 0)])
 def test_a_slow_turn_is_not_rest(rate):
     run = simulate(turning(rate), 12)
+    run.mag[:3] = np.nan
     estimates, estimator = run.filtered()
     assert not estimates.rest.any()
     assert run.total_degrees(estimates)[run.during(2)].max() < 2

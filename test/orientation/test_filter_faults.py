@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from orientation.imu_runs import resting, rms, simulate, turning, waving
+from orientation.imu_runs import CHIP_AXES, resting, rms, simulate, turning, waving
 
 from imu_kinematics._kernel import COMPILED
 from imu_kinematics.geometry import (
@@ -202,12 +202,10 @@ def test_clipping_is_seen_through_the_sensors_alignment_matrix(rate, limit):
     assert (run.tilt_degrees(estimates) < 3 * sigma).all()
 
 
-@pytest.mark.parametrize(
-    "axes", [[[0, 1, 0], [1, 0, 0], [0, 0, -1]], np.diag([1, -1, -1]), np.diag([-1, 1, 1])]
-)
-def test_wrong_magnetometer_axes_are_named_and_spare_the_tilt(axes):
+@pytest.mark.parametrize("chip", CHIP_AXES)
+def test_wrong_magnetometer_axes_are_named_and_spare_the_tilt(chip):
     run = simulate(waving(), 20, rate=50)
-    run.mag = run.mag @ axes + [20e-6, 0, -10e-6]
+    run.mag = run.mag @ CHIP_AXES[chip] + [20e-6, 0, -10e-6]
     estimates, estimator = run.filtered()
     assert "magnetometer's axes" in estimator.suspicions[0] and estimator.mag_disturbed
     assert (abs(run.error(estimates)[:, 2]) < 3 * np.sqrt(estimates.covariance[:, 2, 2]))[run.during(3)].all()

@@ -1,6 +1,8 @@
+import re
+
 import numpy as np
 import pytest
-from orientation.imu_runs import resting, simulate, waving
+from orientation.imu_runs import CHIP_AXES, resting, simulate, waving
 
 from imu_kinematics.geometry import angle_between, quat_from_euler
 from imu_kinematics.orientation import smooth_orientation
@@ -52,6 +54,22 @@ def test_a_calibration_is_applied(orient, cli, tmp_path):
     assert cli("calibrate", "gyro", recording, "-o", tmp_path / "imu.yaml").status == 0
     rows, _, _ = orient(still.t, "-c", tmp_path / "imu.yaml", gyr=still.gyr, acc=still.acc)
     assert abs(rows["yaw"]).max() < 0.002 and abs(rows["gyr_bias_z"]).max() < 0.002
+
+
+@pytest.mark.parametrize("chip", CHIP_AXES)
+def test_wrong_magnetometer_axes_are_named_and_both_remedies_work(orient, cli, tmp_path, chip):
+    run = simulate(waving(swing=1.5, still_until=2.0), 20, rate=40)
+    signals = {"gyr": run.gyr, "acc": run.acc, "mag": run.mag @ CHIP_AXES[chip].T}
+    rows, _, notes = orient(run.t, **signals)
+    assert notes.count("magnetometer's axes are not the gyro's") == 1 and rows["heading_sigma"][-1] > 1.5
+    option = re.search(r"--column [^\s;]+", notes)[0]
+    assert option in cli("info", tmp_path / "in.csv").out
+    calibrated = cli("calibrate", "mag", tmp_path / "in.csv", "-o", tmp_path / "imu.yaml")
+    assert "axes" in calibrated.out and ("left-handed" in calibrated.err) == (chip == "LSM9DS1")
+    for remedy in (option.split(), ["-c", tmp_path / "imu.yaml"]):
+        _, quat, notes = orient(run.t, *remedy, **signals)
+        assert np.degrees(angle_between(quat, run.truth)).max() < 3 and "axes" not in notes
+    assert "its axes" not in cli("info", tmp_path / "in.csv", *option.split()).out
 
 
 def test_tells_of_a_missing_field_a_gap_and_a_passing_fault(orient):

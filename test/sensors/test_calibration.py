@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import yaml
 from numpy.testing import assert_allclose, assert_array_equal
+from orientation.imu_runs import CHIP_AXES, simulate, waving
 
 from imu_kinematics import InputError
 from imu_kinematics.geometry import quat_from_rotvec, quat_rotate
@@ -19,7 +20,7 @@ from imu_kinematics.sensors import (
     calibrate_gyro,
     calibrate_mag,
 )
-from imu_kinematics.simulation._imu import simulate_imu
+from imu_kinematics.simulation._imu import EARTH_FIELD, simulate_imu
 
 BIAS = np.array([0.3, -0.2, 0.5])
 GYRO_BIAS = np.array([0.02, -0.1, 0.005])
@@ -207,6 +208,21 @@ class TestMag:
         kept = (t < 10) | (t > 12)
         found = calibrate_mag(mag[kept], t=t[kept] + 1.7e9, gyr=1.02 * gyr[kept] + GYRO_BIAS)
         assert_iron(found, SKEWED)
+
+    @pytest.mark.parametrize("southern", [False, True])
+    @pytest.mark.parametrize("chip", CHIP_AXES)
+    def test_exchanged_and_reversed_axes_are_found(self, chip, southern):
+        run = simulate(waving(swing=1.5), 30, rate=50, field=lambda t: EARTH_FIELD * [1, 1, 1 - 2 * southern])
+        read = run.mag @ (CHIP_AXES[chip] @ SYMMETRIC).T + [60e-6, -90e-6, 40e-6]
+        found = calibrate_mag(read, t=run.t, gyr=run.gyr + GYRO_BIAS, acc=run.acc, southern=southern)
+        corrected = ImuCalibration.from_dict(ImuCalibration(mag=found).to_dict()).correct_mag(read)
+        assert found.aligned
+        assert np.linalg.norm(corrected / found.strength - run.mag / 48.3e-6, axis=1).max() < 0.02
+
+    def test_a_refusal_names_wrong_axes_too(self):
+        run = simulate(waving(swing=0.25), 40, rate=50)
+        with pytest.raises(InputError, match=r"coverage.*x,-y,-z"):
+            calibrate_mag(run.mag * [1, -1, -1], t=run.t, gyr=run.gyr, acc=run.acc)
 
     def test_neither_unit_nor_order_matters(self):
         mag = turned(matrix=SYMMETRIC)[2]
