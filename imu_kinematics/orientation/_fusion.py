@@ -10,6 +10,7 @@ import math
 from .._kernel import kernel
 from ..geometry._scalar import Vector, as_matrix, conjugate, multiply, norm, normalize, rotate, scale
 from ..sensors._record import get3, get4, put3, put4
+from ..sensors._samples import GRAVITY as ONE_G
 from ._bias import REST_TIME, follow_steadiness, observe_rest
 from ._block import add_sample, clear, corrected_rate, rate_squared, turn
 from ._doubts import resume, weigh_doubts
@@ -162,6 +163,7 @@ def start(state: State, gyr: Vector, acc: Vector) -> None:
     put4(state.q_frame_sensor, (1.0, 0.0, 0.0, 0.0))
     put4(state.q_level_frame, (1.0, 0.0, 0.0, 0.0))
     assume_any_sensor(state.kalman, state.tuning)
+    state.motion.push_squared = ONE_G**2
     _realign(state, acc, math.pi)
     resume(state.doubts, gyr, acc)
 

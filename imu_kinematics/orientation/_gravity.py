@@ -40,7 +40,9 @@ from ._kalman import (
 from ._tuning import Tuning
 
 WIDEST_BIAS = 0.07  # rad/s, 1σ: the Kalman filter's own prior, which _bias.py narrows
-LOST_ANGLE = 0.3  # rad, about how far a moving limb's force is from the vertical
+LOST_ANGLE = 0.5  # rad of doubt beyond which the last estimate is of no use
+LEAST_PUSH = 0.5  # m/s², 1σ, on a body that has been calm
+ACTIVITY_MEMORY = 1.0  # s, a gesture
 UNKNOWN_SPEED = 10.0  # m/s, 1σ
 # Beyond these the tilt is taken to be lost. A false alarm costs degrees, so they are generous.
 RUNAWAY_SPEED = 7.0  # m/s
@@ -53,7 +55,8 @@ _PUSHED = tuple(range(VELOCITY, VELOCITY + 3))
 class Motion:
     age: float  # s since gravity was last sought afresh
     activity: float  # from 0 for a body that lies still, to 1 for one that is surely on the move
-    speed_squared: float  # the recent mean
+    speed_squared: float  # these two are recent means
+    push_squared: float
     last_rotation: Floats3x3  # at the end of the block before
 
 
@@ -68,11 +71,14 @@ def assume_any_sensor(kalman: Kalman, tuning: Tuning) -> None:
 
 @kernel
 def seek_gravity(motion: Motion, kalman: Kalman, force: Vector, angle_doubt: float) -> None:
-    """Gravity may be off by `angle_doubt`. If that is far, the present `force` is the better guess."""
+    """Gravity may be off by `angle_doubt`. The present `force` is off by as much as the body is pushed."""
+    pushed = motion.push_squared + (norm(force) - ONE_G) ** 2
     if angle_doubt < LOST_ANGLE:
         widen(kalman, GRAVITY, 3, (ONE_G * angle_doubt) ** 2)
+        depend(kalman, GRAVITY, diagonal(1.0))
+        observe(kalman, subtract(force, get3(kalman.value, GRAVITY)), LEAST_PUSH**2 + pushed)
     else:
-        restart(kalman, GRAVITY, 3, ONE_G**2 + (norm(force) - ONE_G) ** 2)
+        restart(kalman, GRAVITY, 3, LEAST_PUSH**2 + pushed)
         put3(kalman.value, force, GRAVITY)
     restart(kalman, VELOCITY, 3, UNKNOWN_SPEED**2)
     restart(kalman, COURSE, 3, 0.0)
@@ -101,9 +107,9 @@ def predict(kalman: Kalman, tuning: Tuning, block: Block, rate_squared: float) -
 @kernel
 def follow_activity(motion: Motion, tuning: Tuning, block: Block, rate_squared: float) -> None:
     motion.age += block.duration
-    guess = (
-        tuning.speed_by_rate**2 * rate_squared + tuning.speed_by_push**2 * block.push_squared / block.duration
-    )
+    push_squared = min(block.push_squared / block.duration, ONE_G**2)
+    motion.push_squared += min(block.duration / ACTIVITY_MEMORY, 1.0) * (push_squared - motion.push_squared)
+    guess = tuning.speed_by_rate**2 * rate_squared + tuning.speed_by_push**2 * push_squared
     share = min(block.duration / min(motion.age, tuning.speed_memory), 1.0)
     motion.activity = min(motion.activity + share * (guess / tuning.least_speed**2 - motion.activity), 1.0)
 
