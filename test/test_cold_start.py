@@ -186,8 +186,9 @@ def test_the_verbs_give_the_same_results(tmp_path):
 def test_the_nodes_keep_their_estimates_through_the_change_over(tmp_path):
     pytest.importorskip("rclpy", reason="ROS 2 is not installed")
     words = "replay recording.csv --rig rig.yaml"
+    run_on_stored(words, tmp_path / "warm")  # first, so that the change-over finds the cache full
     changing_over({"cold": words}, tmp_path)
-    bags = [list(messages(bag)) for bag in (tmp_path / "cold", run_on_stored(words, tmp_path / "warm"))]
+    bags = [list(messages(tmp_path / name)) for name in ("cold", "warm")]
     for topic, value in {
         "/forearm/imu/data": lambda message: message.orientation.w,
         "/arm/wrist_pose": lambda message: message.pose.position.x,

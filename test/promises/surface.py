@@ -159,12 +159,17 @@ def messages(bag):
 
 
 def frames(bag):
+    """A lookup in TF works through any number of links, so every ancestor counts."""
+    parents = {}
     for topic, message in messages(bag):
-        for transform in getattr(message, "transforms", ()):
-            yield f"TF links {transform.header.frame_id} to {transform.child_frame_id}"
+        parents |= {link.child_frame_id: link.header.frame_id for link in getattr(message, "transforms", ())}
         if hasattr(message, "header"):
             yield f"{topic} is in frame {message.header.frame_id!r}"
         yield from (f"{topic} names {joint}" for joint in getattr(message, "name", ()))
+    for child, ancestor in parents.items():
+        while ancestor:
+            yield f"TF links {ancestor} to {child}"
+            ancestor = parents.get(ancestor)
 
 
 def launch_arguments(folder=LAUNCH_FILES):

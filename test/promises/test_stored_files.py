@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from promises.surface import STORED, messages, run_on_stored
 
 from imu_kinematics.arm import JOINTS, ArmCalibration
-from imu_kinematics.geometry import angle_between
+from imu_kinematics.geometry import angle_between, quat_multiply, quat_rotate
 from imu_kinematics.recordings import load_calibration, open_recording, save_calibration
 from imu_kinematics.rig._description import Rig, read_rig
 from imu_kinematics.sensors import ImuCalibration
@@ -140,3 +140,29 @@ def test_the_rig_gives_the_true_angles_and_contacts_through_the_nodes(replayed):
     angles, contacts = np.array(angles), np.array(contacts)
     assert_true_angles(angles[:, 0], angles[:, 1:], "recording")
     assert_true_contacts(contacts[:, 0], contacts[:, 1:], within=0.002)
+
+
+def as_arrays(position, quat):
+    return np.array([position.x, position.y, position.z]), np.array([quat.w, quat.x, quat.y, quat.z])
+
+
+@pytest.mark.parametrize("joint", ["elbow", "wrist"])
+def test_a_lookup_in_tf_gives_the_published_pose_however_the_links_are_chained(replayed, joint):
+    pytest.importorskip("tf2_msgs", reason="TF's message is not installed")
+    links, poses = {}, {}
+    for topic, message in messages(replayed):
+        for link in getattr(message, "transforms", ()):
+            stamp = None if topic == "/tf_static" else (link.header.stamp.sec, link.header.stamp.nanosec)
+            links[link.child_frame_id, stamp] = link
+        if topic == f"/arm/{joint}_pose":
+            poses[message.header.stamp.sec, message.header.stamp.nanosec] = message.pose
+    assert len(poses) > 75
+    for stamp, pose in poses.items():
+        frame, position, quat = f"arm_{joint}", np.zeros(3), np.array([1.0, 0.0, 0.0, 0.0])
+        while frame != "odom":
+            link = links.get((frame, stamp)) or links[frame, None]
+            shift, turn = as_arrays(link.transform.translation, link.transform.rotation)
+            frame, position = link.header.frame_id, shift + quat_rotate(turn, position)
+            quat = quat_multiply(turn, quat)
+        true_position, true_quat = as_arrays(pose.position, pose.orientation)
+        assert np.allclose(position, true_position, atol=1e-9) and angle_between(quat, true_quat) < 1e-6
