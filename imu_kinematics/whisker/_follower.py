@@ -67,12 +67,9 @@ class Follower:
     @property
     def contact_covariance(self) -> Array:
         """While the fixed filter leads, this reaches towards the other by the chance that it is right."""
-        block = slice(self._model.dimensions)
         if self.sliding:
-            return _LAG * self._sliding.P[block, block]
-        return (
-            self._fixed.P[block, block] + _LAG * self._chance * self._difference[:, None] * self._difference
-        )
+            return _LAG * self._sliding.P[: self._model.dimensions, : self._model.dimensions]
+        return _widened(self._fixed.P, self._difference, _LAG * self._chance)
 
     def predict(self, motion: Array, travel: float, drift_variance: float) -> None:
         model, settings, sliding = self._model, self._settings, self._sliding
@@ -186,6 +183,15 @@ def _level_directions(slopes: Array) -> Array:
             for inner in range(dimensions):
                 directions[row, column] += root[inner, row] * root[inner, column] / total
     return directions
+
+
+@kernel
+def _widened(covariance: Array, towards: Array, weight: float) -> Array:
+    widened = np.empty((len(towards), len(towards)))
+    for row in range(len(towards)):
+        for column in range(len(towards)):
+            widened[row, column] = covariance[row, column] + weight * towards[row] * towards[column]
+    return widened
 
 
 @kernel

@@ -100,7 +100,7 @@ class Locator:
             self.believed_reading = reading.tolist()
             return  # the model says nothing out here: wait for the contact to come back
         self._judge(reading, belief.correct(reading, self._outside))
-        self.fit.add(reading, reading - belief.field, travel)
+        self.fit.add(reading, belief.field, travel)
         if not self._place(belief) and belief is self._follower and self._follower.concede():
             self._place(belief)
         variance = sum(self._spread.diagonal().tolist()) / model.size**2

@@ -89,7 +89,8 @@ class ContactModel:
     def noise(self, slopes: Array, distance_outside: float) -> Array:
         """The covariance of a reading's own error, for each Jacobian in `slopes`. It grows outside."""
         growth = 1 + max(distance_outside / self.margin, 0.0) ** 2
-        return growth * self._noise + self._jitter**2 * (slopes @ slopes.swapaxes(-1, -2))
+        jitter = self._jitter * slopes
+        return jitter @ jitter.swapaxes(-1, -2) + (self._noise if growth == 1 else growth * self._noise)
 
     def bounds(self) -> tuple[Array, Array]:
         """A box around all that is followed."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from operator import mul
 
 from .._arrays import Array
 from ._base import Pose, carry
@@ -48,17 +49,18 @@ class FitCheck:
 
     def __init__(self, model: ContactModel) -> None:
         self._size = model.size
-        self._weights = (model.units / model.typical_deflection) ** 2
-        self._variance = float(self._weights @ model.reading_variances)
+        shares = model.units / model.typical_deflection
+        self._shares, self._variance = shares.tolist(), float(shares**2 @ model.reading_variances)
         self.reset()
 
     def reset(self) -> None:
         self._excess, self.is_refuted = 0.0, False
 
-    def add(self, reading: Array, miss: Array, travel: float) -> None:
-        """`miss` is the reading less the calibration's field at the contact, `travel` after the last."""
-        tolerated = min(_MISS_SHARE**2 * float(self._weights @ reading**2), _MISS_SIGMAS**2 * self._variance)
-        over = float(self._weights @ miss**2) - tolerated
+    def add(self, reading: Array, field: Array, travel: float) -> None:
+        """`field` is the calibration's at the contact, which has moved by `travel`."""
+        read, expected = (list(map(mul, self._shares, values.tolist())) for values in (reading, field))
+        tolerated = min((_MISS_SHARE * math.hypot(*read)) ** 2, _MISS_SIGMAS**2 * self._variance)
+        over = math.dist(read, expected) ** 2 - tolerated
         over -= min(max(over, 0.0), self._variance)  # noise excuses a miss, but vouches for nothing
         excess = max(over / _REFUTED, -1 / _CLEARING) * travel / self._size
         self._excess = min(max(self._excess + min(excess, _MOST_PER_READING), 0.0), _MOST_KEPT)

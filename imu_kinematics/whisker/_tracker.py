@@ -264,6 +264,7 @@ class WhiskerTracker:
             self.counts["retares"] += 1
             touch.reset()
             self._locator.forget()
+            self._locator.fit.reset()  # it was the tare that did not fit
             return ContactState.FREE
         return state
 
