@@ -1,173 +1,219 @@
-"""The arm's errors: on people, on mechanical joints, and in simulation.
+"""The arm's errors: on people, each left out in turn, on mechanical joints, and in simulation.
 
     python benchmarks/arm_accuracy.py [--data DIR]
 
-Without the recordings only the simulated part runs. Every real sensor is first turned by a random mounting.
+Without the recordings only the simulated part runs.
 """
 
 import argparse
-import ast
 import os
+import sys
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
 from imu_kinematics import InputError
-from imu_kinematics.arm import JOINTS, ArmCalibration, ArmSensors, ArmTracker, calibrate_arm
-from imu_kinematics.geometry import quat_conjugate, quat_from_rotvec, quat_multiply, quat_rotate
+from imu_kinematics.arm import JOINTS, ArmSensors, ArmTracker, calibrate_arm
+from imu_kinematics.arm._calibration import frame_from_axes
+from imu_kinematics.arm.calibration import _flesh
+from imu_kinematics.geometry import (
+    matrix_from_quat,
+    quat_conjugate,
+    quat_from_rotvec,
+    quat_multiply,
+    rotvec_from_quat,
+)
 from imu_kinematics.recordings import open_recording
-from imu_kinematics.sensors import Samples
-from imu_kinematics.simulation._arm import BENT_AT, HANGING_AT, SimulatedArm, ease, free_motion, routine_then
+from imu_kinematics.simulation._arm import BENT_AT, HANGING_AT, SimulatedArm, free_motion, routine_then
 
-RAW = ("gyr", "acc", "mag")
-MOUNTINGS = quat_from_rotvec(np.random.default_rng(0).normal(0.0, 1.5, (2, 3)))
-Trial = dict[str, np.ndarray]
+sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
+from arm.people import (
+    OURS_IN_ISB,
+    RAW,
+    SEGMENTS,
+    Person,
+    angles_of,
+    bonfiglio_calibration,
+    everybody,
+    load,
+    marker_angles,
+    misses,
+    offset_at,
+    oriented,
+    rms,
+    show,
+    sigmas_of,
+    stacked_angles,
+    wrapped,
+)
 
-
-def load(path: Path) -> Trial:
-    with np.load(path) as file:
-        return {key: value.astype(float) if value.dtype.kind == "f" else value for key, value in file.items()}
-
-
-def oriented(trial: Trial, signals: tuple[str, ...] = ("quat",)) -> Samples:
-    def mounted(signal: str, values: np.ndarray, q: np.ndarray) -> np.ndarray:
-        return quat_multiply(values, q) if signal == "quat" else quat_rotate(quat_conjugate(q), values)
-
-    sensors = {
-        name: {signal: mounted(signal, trial[signal + index], q) for signal in signals}
-        for name, index, q in zip(("upper_arm", "forearm"), "12", MOUNTINGS)
-    }
-    return ArmSensors(sensors).orient(Samples(np.round(trial["t"] * 1e9).astype(np.int64), sensors))
-
-
-def wrapped(angles: np.ndarray) -> np.ndarray:
-    return np.angle(np.exp(1j * angles))
-
-
-def mean_angle(angles: np.ndarray) -> np.ndarray:
-    return np.angle(np.nanmean(np.exp(1j * angles), axis=0))
+SHOWN = np.array([*[np.degrees(1.0)] * 4, 1e3])
+SHARES = (0.0, 0.25, 0.5)
 
 
-def rms_degrees(angles: np.ndarray) -> np.ndarray:
-    return np.degrees(np.sqrt(np.nanmean(wrapped(angles) ** 2, axis=0)))
+def marker_axis(person: Person, index: int) -> np.ndarray:
+    """A segment's long axis in its sensor, by the markers."""
+    return (matrix_from_quat(person.slow[f"q_seg2sensor{index}"]) @ OURS_IN_ISB)[:, 2]
 
 
-def differences(columns: Trial, trial: Trial, sign: int = 1) -> np.ndarray:
-    return (
-        sign * np.column_stack([columns["elbow_flexion"], columns["elbow_pronation"]])
-        - trial["ref_angles"][:, ::2]
+def typical_angles(people: list[Person]) -> list[dict[str, float]]:
+    """For each person, the constants of flesh as the others' markers give them."""
+
+    def calibrations(share: float, askew: float) -> list:
+        constants = {"HANGS_BACK": 0.0, "HANGS_OUT": 0.0, "BENT_SHARE": share, "STRAIGHT_SHARE": share}
+        with patch.multiple(_flesh, TURNS_ASKEW=askew, **constants):
+            return [person.calibrate() for person in people]
+
+    askew = np.array(
+        [marker_axis(p, 2) @ c.forearm_frame[:, 1] for p, c in zip(people, calibrations(0.0, 0.0))]
     )
-
-
-def scored(difference: np.ndarray, trial: Trial, after: float) -> np.ndarray:
-    """The rows with a reference, in which a missing estimate counts 90°."""
-    rows = np.isfinite(trial["ref_angles"]).all(axis=1) & (trial["t"] >= trial["t"][0] + after)
-    return np.nan_to_num(difference[rows], nan=np.pi / 2)
-
-
-def offset_at(columns: Trial, trial: Trial, t: float) -> np.ndarray:
-    return mean_angle(differences(columns, trial)[np.abs(trial["t"] - t) <= 0.1])
-
-
-def wrist_error_mm(columns: Trial, trial: Trial) -> float:
-    truth = trial["ref_wrist"] - trial["ref_shoulder"]
-    rows = np.isfinite(truth).all(axis=1) & (trial["t"] >= trial["t"][0] + 1.0)
-    truth, wrist = truth[rows], np.nan_to_num(np.column_stack([columns[f"wrist_{a}"] for a in "xyz"])[rows])
-    heading = np.angle((truth[:, :2] @ [1, 1j]) @ (wrist[:, :2] @ [1, -1j]))
-    miss = quat_rotate(quat_from_rotvec([0.0, 0.0, heading]), wrist) - truth
-    return 1e3 * np.sqrt((miss**2).sum(axis=1).mean())
-
-
-def show(label: str, rows: list) -> None:
-    table = np.array(rows, float)
-    summaries = (f"{name} {np.round(f(table, axis=0), 1).tolist()}" for name, f in SUMMARIES.items())
-    print(f"{label}: {', '.join(summaries)}")
-
-
-SUMMARIES = {"median": np.nanmedian, "mean": np.nanmean, "worst": np.nanmax}
-
-
-def with_drift(trial: Trial, rng: np.random.Generator) -> Trial:
-    heading = rng.uniform(-np.pi, np.pi) + rng.choice([-1, 1]) * np.radians(0.2) * trial["t"]
-    return trial | {"quat2": quat_multiply(quat_from_rotvec(np.outer(heading, [0, 0, 1])), trial["quat2"])}
-
-
-def seconds_to_notice(calibration: ArmCalibration, trial: Trial, degrees: float, seconds: float) -> float:
-    samples = oriented(trial)
-    slip = np.radians(degrees) * ease(samples.t, 25.0, 25.0 + seconds) * calibration.upper_arm_axis
-    upper = samples.sensors["upper_arm"]
-    upper["quat"] = quat_multiply(upper["quat"], quat_from_rotvec(slip))
-    invalid = samples.t[~ArmTracker(calibration).update_batch(samples)["valid"] & (samples.t > 25.0)]
-    return invalid[0] - 25.0 if len(invalid) else np.inf
-
-
-def people(folder: Path) -> None:
-    plain, northless, slips, invalid = [], [], [], 0
-    for index, path in enumerate(sorted(folder.glob("*_JA_Slow.npz"))):
-        slow, fast, reach = (
-            load(Path(str(path).replace("JA_Slow", kind))) for kind in ("JA_Slow", "JA_Fast", "ROM")
-        )
-        events = ast.literal_eval(str(slow["events"]))
-        poses = {"side": "right", "hanging": events["N_self"], "bent": events["Alt_self"]}
-        calibration = calibrate_arm(oriented(slow), **poses)
-        tracks = [
-            ArmTracker(calibration, lengths=slow["lengths"]).update_batch(oriented(t))
-            for t in (slow, fast, reach)
+    leans = np.array(
+        [
+            [
+                (marker_axis(p, 1) @ c.upper_arm_frame)[:2]
+                for p, c in zip(people, calibrations(share, _flesh.TURNS_ASKEW))
+            ]
+            for share in SHARES
         ]
-        invalid += sum(np.count_nonzero(~track["valid"]) for track in tracks)
-        missed = scored(differences(tracks[1], fast), fast, 1.0)
-        wrist = wrist_error_mm(tracks[2], reach) if "ref_wrist" in reach else np.nan
-        plain.append(
-            [*rms_degrees(missed - offset_at(tracks[0], slow, poses["bent"])), rms_degrees(missed)[0], wrist]
-        )
-        slips.append(
-            [seconds_to_notice(calibration, fast, *slip) for slip in ((30, 0.2), (45, 0.2), (45, 5))]
-        )
-
-        rng = np.random.default_rng(index)
-        calibration = calibrate_arm(oriented(with_drift(slow, rng)), use_mag=False, **poses)
-        columns = ArmTracker(calibration, use_mag=False).update_batch(oriented(with_drift(fast, rng)))
-        missed = differences(columns, fast)
-        northless.append([*rms_degrees(missed - mean_angle(missed)), 100 * np.mean(~columns["valid"])])
-    show("people [flexion °, pronation °, flexion with no offset removed °, wrist mm]", plain)
-    print(f"  rows that are not valid: {invalid}")
-    show("  with a drifting heading added, and no north [flexion °, pronation °, % not valid]", northless)
-    print(
-        "  seconds to notice a slip of 30° in 0.2 s, 45° in 0.2 s, 45° in 5 s:",
-        *np.round(slips, 1).T,
-        sep="\n    ",
     )
+    chosen = []
+    for left_out in range(len(people)):
+        others = np.delete(leans, left_out, axis=1)
+        back, out = others.std(axis=1).argmin(axis=0)
+        chosen.append(
+            {
+                "TURNS_ASKEW": np.delete(askew, left_out).mean(),
+                "BENT_SHARE": SHARES[back],
+                "HANGS_BACK": others[back, :, 0].mean(),
+                "STRAIGHT_SHARE": SHARES[out],
+                "HANGS_OUT": others[out, :, 1].mean(),
+            }
+        )
+    return chosen
+
+
+def plain_tracker(person: Person):
+    """Fixed mountings from the two poses, the mean of the palm's turns and a typical lean; north as given."""
+
+    def sensors(trial: dict) -> list[np.ndarray]:
+        return [matrix_from_quat(trial[f"quat{index}"]) for index in range(3)]
+
+    hanging, bent = (
+        [m[person.when[pose]].mean(axis=0) for m in sensors(person.slow)] for pose in person.when
+    )
+    elbow = quat_multiply(quat_conjugate(person.slow["quat1"]), person.slow["quat2"])
+    turns = rotvec_from_quat(quat_multiply(quat_conjugate(elbow[:-5]), elbow[5:]))
+    along, size = turns @ hanging[2][2], np.linalg.norm(turns, axis=1)
+    axis = (np.sign(along) * size * (np.abs(along) > 0.82 * size)) @ turns
+    forward = -bent[2] @ axis * [1.0, 1.0, 0.0]
+    lean = matrix_from_quat(quat_from_rotvec(np.radians([-3.5, 4.0, 0.0])))
+    mountings = (
+        frame_from_axes(hanging[0][2], x=forward @ bent[0]),
+        frame_from_axes(hanging[1][2], x=forward @ bent[1]) @ lean,
+        frame_from_axes(axis, x=bent[2][2]),
+    )
+    return lambda trial: angles_of(
+        *(sensor @ mounting for sensor, mounting in zip(sensors(trial), mountings))
+    )
+
+
+def wrist_in_the_world(run: dict, trial: dict, lengths: np.ndarray) -> np.ndarray:
+    """Its distance from the markers' wrist, once the heading between the two worlds is fitted."""
+    axes = [matrix_from_quat(trial[f"ref_quat{index}"]) @ OURS_IN_ISB[:, 2] for index in "12"]
+    truth, wrist = (
+        -lengths[0] * axes[0] - lengths[1] * axes[1],
+        np.column_stack([run[f"wrist_{a}"] for a in "xyz"]),
+    )
+    level, true_level = wrist[:, :2] @ [1, 1j], truth[:, :2] @ [1, 1j]
+    turn = np.exp(1j * np.angle(np.nansum(true_level * level.conj())))
+    return np.hypot(np.abs(level * turn - true_level), wrist[:, 2] - truth[:, 2])
+
+
+def people_left_out(people: list[Person]) -> None:
+    ours, plain, trust = [], [], []
+    for person, constants in zip(people, typical_angles(people)):
+        trials, track = (person.fast, person.daily), plain_tracker(person)
+        offset = offset_at(track(person.slow), person.truth(person.slow), person.when["bent"])
+        plain.append(SHOWN * np.mean([rms(person.misses(track(t), t, offset)[100:]) for t in trials], axis=0))
+        with patch.multiple(_flesh, **constants):
+            calibration = person.calibrate()
+        offset, lengths = person.offset(calibration), person.slow["lengths"]
+        runs = [
+            ArmTracker(calibration, lengths=lengths).update_batch(oriented(t, segments=SEGMENTS))
+            for t in trials
+        ]
+        missed = [person.misses(stacked_angles(run), t, offset)[100:] for run, t in zip(runs, trials)]
+        ours.append(SHOWN * np.mean([rms(part) for part in missed], axis=0))
+        sigmas = np.vstack([np.column_stack([sigmas_of(run), run["wrist_sigma"]])[100:] for run in runs])
+        missed = np.vstack(missed)
+        missed[:, 4] = np.concatenate(
+            [wrist_in_the_world(run, t, lengths)[100:] for run, t in zip(runs, trials)]
+        )
+        sigmas[np.isnan(missed)] = np.nan
+        outside = 100 * (np.abs(missed) > 3.0 * sigmas).sum(axis=0) / np.isfinite(sigmas).sum(axis=0)
+        withheld = 100 * max(np.mean(~run["valid"][100:]) for run in runs)
+        trust.append([*SHOWN * np.nanmedian(sigmas, axis=0), *outside, withheld, 1e3 * rms(missed[:, 4])])
+    print("people [direction °, rotation °, flexion °, pronation °, wrist mm]")
+    show("  ours, each left out", ours)
+    show("  the plain tracker", plain)
+    show("  our median σ", np.array(trust)[:, :5])
+    show("  % outside 3σ", np.array(trust)[:, 5:10])
+    show("  wrist in the world, to which its σ refers, mm", np.array(trust)[:, 11])
+    show("  % withheld", np.array(trust)[:, 10])
+
+
+def people_without_north(people: list[Person]) -> None:
+    rows, rng = [], np.random.default_rng(0)
+
+    def drifting(trial: dict) -> dict:
+        heading = rng.uniform(-np.pi, np.pi) + rng.choice([-1, 1]) * np.radians(0.1) * trial["t"]
+        return trial | {
+            "quat2": quat_multiply(quat_from_rotvec(np.outer(heading, [0, 0, 1])), trial["quat2"])
+        }
+
+    for person in people:
+        calibration = calibrate_arm(
+            oriented(drifting(person.slow)), side="right", use_mag=False, **person.poses
+        )
+        offset, parts = person.offset(person.calibrate()), []
+        for trial in (person.fast, person.daily):
+            run = ArmTracker(calibration, use_mag=False).update_batch(oriented(drifting(trial)))
+            missed = person.misses(stacked_angles(run), trial, offset)
+            parts.append([*np.degrees(rms(missed)[2:4]), 100 * np.mean(~run["valid"])])
+        rows.append(np.mean(parts, axis=0))
+    show("with a drifting heading added, and no north [flexion °, pronation °, % withheld]", rows)
 
 
 def disturbed_field(folder: Path) -> None:
-    def numbered(number: int) -> Trial:
-        trial = load(next(folder.glob(f"{number:02d}_*")))
-        return {"ref_angles": np.full((len(trial["t"]), 3), np.nan)} | trial
+    (calibration, offset), rows = bonfiglio_calibration(folder), []
+    for trial in (load(folder, f"bonfiglio/{number}") for number in (11, 13, 14, 15, 19, 20)):
+        run, late = ArmTracker(calibration).update_batch(oriented(trial, RAW)), trial["t"] >= 2.0
+        missed = misses(stacked_angles(run), marker_angles(trial), offset)[late]
+        rows.append([*np.degrees(rms(missed)[2:4]), 100 * np.mean(~run["valid"][late])])
+    show("raw signals in a disturbed field [flexion °, pronation °, % withheld]", rows)
 
-    parts = [numbered(number) for number in (1, 12, 2, 3, 18)]
-    keys = ["ref_angles", *(signal + index for signal in RAW for index in "12")]
-    joined = {key: np.concatenate([part[key] for part in parts]) for key in keys}
-    joined["t"] = np.concatenate([part["t"] + 100.0 * index for index, part in enumerate(parts)])
-    calibration = calibrate_arm(oriented(joined, RAW), side="right", hanging=3.0, bent=101.5)
-    zero = offset_at(ArmTracker(calibration).update_batch(oriented(joined, RAW)), joined, 101.5)
-    rows = []
-    for trial in map(numbered, (11, 13, 14, 15, 19, 20)):
-        columns = ArmTracker(calibration).update_batch(oriented(trial, RAW))
-        rows.append(rms_degrees(scored(differences(columns, trial), trial, 2.0) - zero))
-    show("raw signals in a disturbed field [flexion °, pronation °]", rows)
+
+def rms_degrees(angles: np.ndarray) -> np.ndarray:
+    return np.degrees(rms(wrapped(angles)))
 
 
 def mechanical(folder: Path) -> None:
-    for kind, angles in (("2dof", 2), ("hinge", 1)):
+    """The best sign, less the mean offset, after 10 s. A missing estimate counts 90°."""
+    for pattern, angles in (("chain/*2dof*", 2), ("chain/*hinge*", 1), ("robot_hinge/*", 1)):
         rows = []
-        for trial in map(load, sorted(folder.glob(f"*{kind}*.npz"))):
+        for path in sorted(folder.glob(f"arm/{pattern}.npz")):
+            trial = load(folder, f"{path.parent.name}/{path.stem}")
             samples = oriented(trial, RAW[:2])
-            columns = ArmTracker(calibrate_arm(samples, use_mag=False), use_mag=False).update_batch(samples)
-            either = [scored(differences(columns, trial, sign), trial, 10.0) for sign in (1, -1)]
-            rows.extend(
-                np.min([rms_degrees(missed - mean_angle(missed)) for missed in either], axis=0)[:angles]
+            run = ArmTracker(calibrate_arm(samples, use_mag=False), use_mag=False).update_batch(samples)
+            scored = (trial["t"] >= trial["t"][0] + 10.0) & np.isfinite(trial["ref_angles"]).all(axis=1)
+            found, truth = (
+                stacked_angles(run)[scored, 3 : 3 + angles],
+                trial["ref_angles"][scored, ::2][:, :angles],
             )
-        show(f"mechanical {kind}, no magnetometer, °", rows)
+            either = [sign * found - truth - offset_at(sign * found, truth, slice(None)) for sign in (1, -1)]
+            rows.extend(np.min([rms_degrees(np.nan_to_num(miss, nan=np.pi / 2)) for miss in either], axis=0))
+        show(f"{pattern}, no magnetometer, °", rows)
 
 
 def lpms_halves(folder: Path) -> None:
@@ -207,11 +253,12 @@ def simulated() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=os.environ.get("IMU_KINEMATICS_DATA"))
-    data = parser.parse_args().data
-    if data:
-        people(data / "arm/mcinnes")
-        disturbed_field(data / "arm/bonfiglio")
-        mechanical(data / "arm/chain")
+    if data := parser.parse_args().data:
+        people = everybody(data)
+        people_left_out(people)
+        people_without_north(people)
+        disturbed_field(data)
+        mechanical(data)
         lpms_halves(data / "files/lpms_arm")
     simulated()
 

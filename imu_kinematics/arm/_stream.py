@@ -41,6 +41,7 @@ _LEAST_SPAN = 0.004  # s over which a rate is taken from orientations
 _WARM_UP = 0.1  # s in which stamps that come in batches give themselves away
 _SETTLED_TILT = math.radians(5.0)  # σ below which a source has found the vertical
 _LEVEL_TILT = math.radians(15.0)  # σ above which its orientation is no evidence
+_JOLT_TIME = 0.6  # s for which a larger σ is ridden out, as filters overstate what a jolt has cost
 _CORRECTION_DOUBT = 0.02  # the share of a heading correction that may have been a real turn
 
 
@@ -57,6 +58,7 @@ class Stream:
     tilt_sigma: float
     heading_sigma: float
     settled: bool
+    level_at: float
     steady: Steady
     heading_variance: float  # by which the steady frame may have turned since the last tick
     levers: LeverFilter
@@ -96,6 +98,8 @@ def take(stream: Stream, stamp: float, cells: Floats) -> bool:
     put3(stream.gyr, gyr)
     stream.stamp = stamp
     stream.tilt_sigma, stream.heading_sigma = _sigma(cells[TILT_SIGMA]), _sigma(cells[HEADING_SIGMA])
+    if stream.tilt_sigma < _LEVEL_TILT:
+        stream.level_at = stream.t
     if stream.tilt_sigma < _SETTLED_TILT and stream.t - stream.started >= _WARM_UP:
         stream.settled = True
     return True
@@ -199,7 +203,12 @@ def latest_rate(stream: Stream) -> Vector:
 
 @kernel
 def is_level(stream: Stream) -> bool:
-    return stream.tilt_sigma < _LEVEL_TILT
+    return stream.tilt_sigma < _LEVEL_TILT or is_jolted(stream)
+
+
+@kernel
+def is_jolted(stream: Stream) -> bool:
+    return stream.settled and 0.0 < stream.t - stream.level_at < _JOLT_TIME
 
 
 @kernel

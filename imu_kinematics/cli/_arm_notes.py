@@ -83,10 +83,8 @@ class TrackingNotes:
         ):
             lacking = "recording" if calibration.torso_up is not None else "calibration"
             yield Remark(f"the {lacking} has no torso sensor, so the trunk is taken to be upright and still")
-        if self._states["no_bearing"]:
-            yield Remark(
-                "with no north, the wrist's bearing is arbitrary and the shoulder's rotation a guess"
-            )
+        if count := self._states["no_bearing"]:
+            yield Remark(f"in {count} rows the arm's bearing is in doubt, for want of a good north")
         withheld = {f"are not valid: {reason}": count for reason, count in tracker.invalid_reasons.items()}
         withheld["lack the shoulder: the torso is silent, or the σ too large"] = self._states["no_shoulder"]
         for what, count in withheld.items():

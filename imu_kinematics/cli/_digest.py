@@ -113,6 +113,10 @@ class Digest:
         self._sheets: list[_Sheet] = []
         self._readers: dict[str, tuple[_Sheet, Callable[[bytes], Cells]]] = {}
         self._whiskers: dict[str, _Sheet] = {}  # by base frame
+        self._carriers: dict[
+            str, str
+        ] = {}  # by base frame, the pose topic of one that is not in a fixed frame
+        self._poses: dict[str, bytes] = {}  # the latest on those topics
         player = rig.player()
         played = {player.topic(t.name[1:]): t for t in driver_topics(recording.sensors)}
         for spec in rig.of("orientation_node"):
@@ -128,6 +132,8 @@ class Digest:
                 self.results.whiskers[driver.sensor] = self._sheet(driver, _BLANK_WHISKER, readers)
                 base_frame = spec.parameters.get("child_frame") or own_frame(spec.namespace, "whisker_base")
                 self._whiskers[base_frame] = self._sheets[-1]
+                if spec.settings["mount_frame"]:
+                    self._carriers[base_frame] = spec.topic("whisker/base_pose")
         for spec in rig.of("arm_node"):
             settings = spec.settings
             origin, prefix = settings["shoulder_position"], settings["joint_prefix"]
@@ -159,11 +165,16 @@ class Digest:
                 sheet.end()
 
     def take(self, topic: str, stamp_ns: int, data: bytes) -> None:
+        if topic in self._carriers.values():
+            self._poses[topic] = data
         if topic in self._readers:
             sheet, read = self._readers[topic]
             sheet.put(stamp_ns, read(data))
         elif topic == "/tf" and self._whiskers:  # a whisker's base follows its contact
             frame, position, quat = _cdr.read_first_transform(data)
             if whisker := self._whiskers.get(frame):
-                contact = whisker.get(stamp_ns, _axes("contact"))
-                whisker.put(stamp_ns, _axes("fixed", (quat_rotate(quat, contact) + position).tolist()))
+                contact = quat_rotate(quat, whisker.get(stamp_ns, _axes("contact"))) + position
+                if carrier := self._poses.get(self._carriers.get(frame, "")):
+                    _, _, position, quat = _cdr.read_pose(carrier)
+                    contact = quat_rotate(quat, contact) + position
+                whisker.put(stamp_ns, _axes("fixed", contact.tolist()))

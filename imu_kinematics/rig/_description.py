@@ -124,6 +124,7 @@ class Rig:
             rig._add("whisker_array_node", "", document.value("whisker_array"), "whisker_array")
         for board, section in _named_sections(document, "whisker_ports").items():
             rig._add_whisker_port(board, section)
+        rig._hang_whiskers_from_wrists()
         rig._check()
         return rig
 
@@ -199,6 +200,13 @@ class Rig:
                     raise InputError(
                         f"arms.{arm.parameters['side']} needs a sensor called {sensor} under imus"
                     )
+
+    def _hang_whiskers_from_wrists(self) -> None:
+        """In TF. A whisker that one of our arms carries becomes the last link of its chain."""
+        for arm in self.of("arm_node"):
+            for whisker in self.of("whisker_node") if arm.settings["publish_tf"] else ():
+                if whisker.topic("whisker/base_pose") == arm.topic(WRIST_POSE):
+                    whisker.parameters.setdefault("mount_frame", own_frame(arm.namespace, "arm_wrist"))
 
     def _check(self) -> None:
         for name in _ONE_TRUNK:

@@ -140,6 +140,21 @@ class Person:
         return misses(angles, self.truth(trial), offset, self.slow["lengths"])
 
 
+def everybody(folder):
+    return [
+        Person.named(folder, path.name[:4]) for path in sorted(folder.glob("arm/mcinnes_trunk/*Slow.npz"))
+    ]
+
+
+def show(label, rows):
+    summaries = {"median": np.nanmedian, "mean": np.nanmean, "worst": np.nanmax}
+    table = np.array(rows, float)
+    print(
+        f"{label}: "
+        + ", ".join(f"{name} {np.round(f(table, axis=0), 1).tolist()}" for name, f in summaries.items())
+    )
+
+
 def bonfiglio_calibration(folder):
     """From raw signals in a disturbed field, and the offset in its bent pose."""
     trials = [load(folder, f"bonfiglio/{number:02d}") for number in (1, 12, 2, 3, 18)]

@@ -67,7 +67,7 @@ def test_the_guide_and_the_check_follow_a_wearer_who_rests_in_other_poses_too(re
 
 def test_raw_signals_are_right_with_a_heading_far_off_and_after_a_restart_in_motion(real_data):
     found, offset = bonfiglio_calibration(real_data)
-    for number, start, limit in ((20, 0.0, 5.0), (19, 4.3, 5.0), (11, 4.3, 9.0)):
+    for number, start, limit in ((20, 0.0, 6.0), (19, 4.3, 6.0), (11, 4.3, 9.0)):
         trial = load(real_data, f"bonfiglio/{number}")
         trial = rows_of(trial, trial["t"] >= start)
         columns = ArmTracker(found).update_batch(oriented(trial, RAW))

@@ -4,7 +4,7 @@ import math
 from typing import Annotated
 
 from ..._kernel import kernel
-from ...geometry._scalar import Quaternion, Vector, add, conjugate, dot, norm, rotate, subtract
+from ...geometry._scalar import Quaternion, Vector, add, conjugate, dot, norm, rotate, scale, subtract
 from ...sensors._record import Floats, Floats3, get3, get4, put3
 from .._model import Joint
 from .._stream import Stream, latest_rate
@@ -17,8 +17,8 @@ OUTSIDE_BUDGET = math.radians(6.0)  # rad·s outside it, after which the calibra
 _OUTSIDE_CAP = math.radians(20.0)  # so that no glitch spends that budget in under 0.3 s
 _FORGIVING_TIME = 60.0  # s in which it is restored
 
-_EDGE = math.radians(60.0)  # rad/s: a limb's rate does not step by this from one sample to the next
-_EDGE_SPACING = 0.009  # s between the rates that are compared
+_EDGE = math.radians(60.0)  # rad/s: a limb's rate does not step by this within _EDGE_TIME
+_EDGE_TIME = 0.01  # s; with sparser samples a tremor looks like steps, so these must be far larger
 _SMOOTH_BESIDE = 0.25  # of the step; a limb that is struck rings, and shakes the other sensor too
 _SLIP_TIME = 0.6  # s within which a slip starts and stops
 _SLIP_TURN = math.radians(15.0)
@@ -61,10 +61,10 @@ class Misfit:
 
 
 @kernel
-def watch_knock(knock: Knock, other: Knock, stream: Stream) -> int:
-    """Take a sensor's latest sample."""
-    t, rates = stream.t, knock.rates
-    if 0.0 <= t - knock.sampled_at < _EDGE_SPACING:
+def watch_knock(knock: Knock, other: Knock, stream: Stream, nimble: Vector) -> int:
+    """Take a sensor's latest sample. Turns about its axis `nimble` do not count; that may be zero."""
+    t, rates, spacing = stream.t, knock.rates, stream.t - knock.sampled_at
+    if 0.0 <= spacing < 0.7 * _EDGE_TIME:
         return TRACKING
     knock.sampled_at = t
     for i in range(4):
@@ -75,9 +75,11 @@ def watch_knock(knock: Knock, other: Knock, stream: Stream) -> int:
     edge = subtract(subtract(get3(rates[3]), get3(rates[1])), add(before, after))
     knock.roughness = max(norm(edge), 0.5 * knock.roughness)
     beside = max(norm(before), norm(after), 0.5 * other.roughness)
-    if not stream.settled or norm(edge) < max(_EDGE, beside / _SMOOTH_BESIDE):
-        return TRACKING
     edge = rotate(conjugate(get4(stream.quat)), edge)  # the axis of a slip turns with the limb
+    edge = subtract(edge, scale(nimble, dot(edge, nimble)))
+    least = _EDGE * max(spacing / _EDGE_TIME, 1.0) ** 2
+    if not stream.settled or norm(edge) < max(least, beside / _SMOOTH_BESIDE):
+        return TRACKING
     first, lasted = get3(knock.edge), t - knock.edge_at
     put3(knock.edge, edge)
     knock.edge_at = t

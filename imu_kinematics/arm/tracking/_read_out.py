@@ -29,7 +29,8 @@ class Output:
     needs_trunk: bool  # for the positions
     predict: float
     max_sigma: float
-    limits_bearing: bool  # whether max_sigma applies to a bearing that is known to be arbitrary
+    is_strict: bool  # the user has set max_sigma, so it holds for the bearing and through a jolt too
+    jolted: bool
     heading_sigma: float
     world_sigma: float
     corrections: Annotated[Floats, 6]  # by the encoders
@@ -54,24 +55,25 @@ def read_out(
     out[HEADING_SIGMA] = output.heading_sigma
     if joint.hinge:
         _withhold_angles(out, 4, 6)
-    if out[SIGMAS + 3] > output.max_sigma or out[SIGMAS + 4] > output.max_sigma:
+    limit = output.max_sigma * (2.0 if output.jolted and not output.is_strict else 1.0)
+    if out[SIGMAS + 3] > limit or out[SIGMAS + 4] > limit:
         _blank(out, 0, OUTPUTS)
         return IN_DOUBT
     if not joint.anatomical:
         _withhold_angles(out, 0, 3)
         return TRACKING
 
-    exempt = not (bearing.has_north or output.limits_bearing)
-    if (exempt or output.world_sigma <= output.max_sigma) and (trunk_known or not output.needs_trunk):
+    if (output.world_sigma <= limit or not output.is_strict) and (trunk_known or not output.needs_trunk):
         q_trunk = multiply(from_rotvec(scale(rates[0], output.predict)), segments[0])
         _put_poses(output, joint, sigmas, q_trunk, out)
     worst = max(out[SIGMAS], out[SIGMAS + 1], out[SIGMAS + 2])
-    if exempt:
+    lacks_bearing = bearing.is_guess or max(worst, output.world_sigma) > limit
+    if not output.is_strict:
         worst = math.sqrt(
             max(sigmas.without_bearing[0], sigmas.without_bearing[1], sigmas.without_bearing[2])
         )
-    if trunk_known and worst <= output.max_sigma:
-        return NO_BEARING if bearing.is_guess else TRACKING
+    if trunk_known and worst <= limit:
+        return NO_BEARING if lacks_bearing else TRACKING
     _withhold_angles(out, 0, 3)
     _blank(out, Q_TORSO, Q_TORSO + 4)
     return SHOULDER_IN_DOUBT if trunk_known else NO_TORSO

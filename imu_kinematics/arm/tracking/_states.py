@@ -18,7 +18,9 @@ NO_ESTIMATE = -1
 
 # Valid.
 TRACKING = _status("tracking", "")
-NO_BEARING = _status("no_bearing", "with no north the wrist's bearing is arbitrary until a check passes")
+NO_BEARING = _status(
+    "no_bearing", "the arm's bearing is in doubt: a magnet is near, or without north it is arbitrary"
+)
 NO_TORSO = _status("no_shoulder", "the torso has no sample near this stamp, so the shoulder is withheld")
 SHOULDER_IN_DOUBT = _status("no_shoulder", "the shoulder's σ is above max_sigma, so it is withheld")
 LAST_VALID = SHOULDER_IN_DOUBT

@@ -32,7 +32,7 @@ from .._model import (
     upper_bone,
 )
 from .._packing import FOREARM
-from .._stream import covers, is_level, state_at
+from .._stream import covers, is_jolted, is_level, state_at
 from .._ticks import HEADING, Pairing, has_restarted, reading, take_row, take_sample, tick_is_due, write_tick
 from ._bearing import Bearing, bearing_sigmas, follow_trunk, has_trunk, trunk_at
 from ._constraint import Constraint, observe
@@ -133,6 +133,7 @@ def _advance(state: State, grid: Array, ticks: Array) -> None:
     pairing = state.pairing
     dt, state.eased_at = min(max(pairing.fore.t - state.eased_at, 0.0), _EASE), pairing.fore.t
     _ease(state, dt)
+    state.output.jolted = is_jolted(pairing.upper) or is_jolted(pairing.fore)
     put3(state.output.origin, get3(pairing.trunk_position))
     if tick_is_due(pairing, state.stale_after):
         elapsed = _EASE if has_restarted(pairing) else min(pairing.fore.t - pairing.last_tick, _EASE)
@@ -307,8 +308,9 @@ def _look_for_misfit(state: State, dt: float) -> None:
 def _feel_for_knocks(state: State) -> None:
     misfit, pairing = state.misfit, state.pairing
     if state.joint.anatomical and pairing.upper.kept and pairing.fore.kept:
-        fore = watch_knock(misfit.fore_knock, misfit.upper_knock, pairing.fore)
-        _hold(state, watch_knock(misfit.upper_knock, misfit.fore_knock, pairing.upper))
+        pronation_axis = rotate(get4(state.joint.q_sensor_fore), (0.0, 0.0, 1.0))
+        fore = watch_knock(misfit.fore_knock, misfit.upper_knock, pairing.fore, pronation_axis)
+        _hold(state, watch_knock(misfit.upper_knock, misfit.fore_knock, pairing.upper, (0.0, 0.0, 0.0)))
         if state.joint.flesh:  # a motor may well start and stop a forearm at once
             _hold(state, fore)
 

@@ -40,7 +40,7 @@ _TREND_TIME = 1.0  # s; slower changes of speed say nothing about a delay
 _LEAST_CORRELATION = 0.6
 _LEAST_RATE = 0.1  # rad/s, RMS
 _LEAST_CURVATURE = 0.001  # per tick²: that of a swing every 10 s
-_RIGID_DOUBT = 0.005  # s: the estimate's σ. Twice as much is a delay.
+_RIGID_DOUBT = 0.005  # s: the estimate's σ. Three times as much is a delay.
 _SOFT_DOUBT = 0.012
 _FLESH_LAG = 0.012  # s by which flesh follows the bone's twist
 
@@ -161,4 +161,4 @@ def _judge(timing: Timing, joint: Joint, by_rate: float, by_speed: float, doubt:
         agreeing = by_rate * by_speed > 0.0 and min(abs(by_rate), abs(by_speed)) > doubt
         found = 0.5 * (by_rate + by_speed) if agreeing or math.isnan(by_rate + by_speed) else 0.0
     if timing.evidence > 0.25 and not math.isnan(found):
-        timing.delay = found if abs(found) > (1.0 if timing.delay else 2.0) * timing.sigma else 0.0
+        timing.delay = found if abs(found) > (2.0 if timing.delay else 3.0) * doubt else 0.0

@@ -56,8 +56,8 @@ class ArmTracker:
     frame, in metres. An estimate is invalid when an arm sensor has no sample within `stale_after` seconds.
     Set `use_mag` false when the orientations come without a magnetometer, `use_torso` false to do without
     a torso sensor that the calibration has, and `torso_pose` true when the robot gives the trunk's pose.
-    Angles whose σ is above `max_sigma` radians are withheld; if it is None, above 25°, not counting the
-    arbitrary bearing of an arm without north. `predict` carries the output forward by that many seconds.
+    Angles whose σ is above `max_sigma` radians are withheld; if it is None, above 25°, not counting doubt
+    about the whole arm's bearing. `predict` carries the output forward by that many seconds.
     With `require_check` nothing is valid until a check has passed.
     """
 
@@ -98,7 +98,7 @@ class ArmTracker:
             "max_sigma": DEFAULT_MAX_SIGMA
             if max_sigma is None
             else within("max_sigma", max_sigma, 1e-3, 1e3),
-            "limits_bearing": max_sigma is not None,
+            "is_strict": max_sigma is not None,
         }
         self.reset()
 

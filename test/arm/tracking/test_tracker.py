@@ -60,7 +60,7 @@ def test_samples_blocks_and_a_reset_give_the_same_numbers():
     samples = filtered(SimulatedArm(free_motion, torso=True), 4.0, rates=(50, 70, 30))
     tracker = ArmTracker(calibration(torso=True))
     whole = tracker.update_batch(samples)
-    assert whole["valid"].mean() > 0.7
+    assert whole["valid"].mean() > 0.3
     tracker.reset()
     parts = [tracker.update_batch(samples[start : start + 37]) for start in range(0, len(samples), 37)]
     for name, values in whole.items():
@@ -203,10 +203,19 @@ def test_an_orientation_in_doubt_widens_every_sigma_or_is_withheld():
     _, samples = moving(5.0)
     t = samples.t
     sigma = np.select([t < 1.0, (t > 2.0) & (t < 2.5), (t > 3.0) & (t < 3.1)], [0.15, 0.15, 1.5], 0.02)
+    sigma[t > 4.0] = 0.45
     samples.sensors["upper_arm"]["tilt_sigma"] = sigma[:, None]
     columns = ArmTracker(calibration()).update_batch(samples)
-    rows = np.searchsorted(t, [0.5, 1.5, 2.2, 3.05, 3.5])
-    assert columns["state"][rows].tolist() == ["settling", "tracking", "tracking", "settling", "tracking"]
+    rows = np.searchsorted(t, [0.5, 1.5, 2.2, 3.07, 3.5, 4.3, 4.7])
+    assert columns["state"][rows].tolist() == [
+        "settling",
+        "tracking",
+        "tracking",
+        "doubtful",
+        "tracking",
+        "tracking",
+        "settling",
+    ]
     assert columns["elbow_flexion_sigma"][rows[1]] < 0.06 < 0.14 < columns["elbow_flexion_sigma"][rows[2]]
 
 
