@@ -11,13 +11,14 @@ from queue import SimpleQueue
 from typing import BinaryIO
 
 _BEHIND_A_NODE = 5  # niceness: on a shared core a live node gets up to three quarters
+_BEHIND_A_VERB = 4.0  # s, unless it ends sooner: a short file need not share a core with the compiler
 
 
-def _take_orders(orders: "SimpleQueue[bytes]") -> None:
+def _take_orders(orders: "SimpleQueue[bytes]", outlive: bool) -> None:
     with suppress(EOFError, pickle.UnpicklingError):
         while True:
             orders.put(pickle.load(sys.stdin.buffer))
-    if "--outlive" not in sys.argv:
+    if not outlive:
         os._exit(0)
     orders.put(b"")
 
@@ -38,16 +39,15 @@ def _compile(order: bytes) -> None:
     FirstCall.dispatchers[name].compile(types)
 
 
-def _stand_aside() -> None:
+def main() -> None:
+    outlive = "--outlive" in sys.argv
+    orders: SimpleQueue[bytes] = SimpleQueue()
+    taking = threading.Thread(target=_take_orders, args=(orders, outlive), daemon=True)
+    taking.start()
     with suppress(AttributeError, OSError):  # Windows has neither
         os.setpgid(0, 0)  # out of Ctrl-Z's reach, as others may be waiting for their turn
-        os.nice(0 if "--outlive" in sys.argv else _BEHIND_A_NODE)
-
-
-def main() -> None:
-    _stand_aside()
-    orders: SimpleQueue[bytes] = SimpleQueue()
-    threading.Thread(target=_take_orders, args=(orders,), daemon=True).start()
+        os.nice(0 if outlive else _BEHIND_A_NODE)
+    taking.join(_BEHIND_A_VERB if outlive else 0.0)
     answers = os.dup(1)
     os.dup2(2, 1)  # nothing that is printed may pass for an answer
     with Path(__file__).open("rb") as lock:
