@@ -126,7 +126,9 @@ class Feeder:
 
 
 def start_ros() -> None:
-    set_environment({**loopback_environment(), "ROS_DOMAIN_ID": str(unused_domain())})
+    set_environment(
+        {**loopback_environment(), "ROS_DOMAIN_ID": str(unused_domain()), "IMU_KINEMATICS_COMPILE_FIRST": "1"}
+    )
     rclpy.init(args=[])
 
 

@@ -1,11 +1,13 @@
 """Orientation errors on real recordings, beside vqf, imufusion and ahrs in the same run.
 
 Each figure is the mean over trials of the RMSE in degrees, in the rows marked as movement, with no heading
-offset removed. Needs vqf, imufusion and ahrs; the last is plain Python and takes most of the few minutes.
+offset removed unless there is no field. Needs vqf, imufusion and ahrs; the last is plain Python and takes most
+of the few minutes, so --quick leaves it out.
 """
 
 import argparse
 import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
 
@@ -19,17 +21,32 @@ from imu_kinematics.orientation import OrientationEstimates, OrientationFilter, 
 
 Trial = dict[str, np.ndarray]
 Q_ENU_NWU = quat_from_rotvec([0.0, 0.0, np.pi / 2])  # imufusion's and ahrs's worlds have x north
-LATE_STARTS = (50.0, 65.0, 80.0)  # s; every trial is in motion by then, but for its breaks
+SETS = {
+    "broad": "broad/*.npz",
+    "phones": "phones/*.npz",
+    "iphones": "iphones/*.npz",
+    "euroc": "no_field/euroc*.npz",
+    "tumvi": "no_field/tumvi*.npz",
+}
+START_LENGTH = 12.0  # s that are followed after each of many starts
+LATE_STARTS = (40.0, 50.0, 65.0)  # s
 SETTLING = 7.0  # s after a late start that are not scored
 
 
 def load(path: Path) -> Trial:
     with np.load(path) as file:
-        trial = {
-            key: np.ascontiguousarray(file[key], float) for key in ("t", "gyr", "acc", "mag", "ref_quat")
-        }
+        keys = {"t", "gyr", "acc", "mag", "ref_quat"} & set(file)
+        trial = {key: np.ascontiguousarray(file[key], float) for key in keys}
         trial["scored"] = file["movement"] & np.isfinite(trial["ref_quat"]).all(axis=1)
     return trial
+
+
+def load_set(folder: Path, name: str) -> list[Trial]:
+    return [load(path) for path in sorted(folder.glob(SETS[name]))]
+
+
+def without_field(trial: Trial) -> Trial:
+    return {key: values for key, values in trial.items() if key != "mag"}
 
 
 def started_at(trial: Trial, start: float) -> Trial:
@@ -42,8 +59,8 @@ def period(trial: Trial) -> float:
     return float(np.diff(trial["t"]).mean())
 
 
-def signals(trial: Trial) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    return trial["gyr"], trial["acc"], trial["mag"]
+def signals(trial: Trial) -> list[np.ndarray]:
+    return [trial[key] for key in ("gyr", "acc", "mag") if key in trial]
 
 
 def filtered(trial: Trial) -> OrientationEstimates:
@@ -55,7 +72,7 @@ def smoothed(trial: Trial) -> OrientationEstimates:
 
 
 def run_vqf(trial: Trial) -> np.ndarray:
-    return vqf.VQF(period(trial)).updateBatch(*signals(trial))["quat9D"]
+    return vqf.VQF(period(trial)).updateBatch(*signals(trial))["quat9D" if "mag" in trial else "quat6D"]
 
 
 def run_offline_vqf(trial: Trial) -> np.ndarray:
@@ -104,6 +121,9 @@ def errors(quat: np.ndarray, trial: Trial) -> np.ndarray:
     """Total, tilt and heading error of each scored row, as BROAD defines them."""
     error = quat_multiply(quat[trial["scored"]], quat_conjugate(trial["ref_quat"][trial["scored"]]))
     w, _, _, z = (error / np.linalg.norm(error, axis=1, keepdims=True)).T
+    if "mag" not in trial:
+        turn = (w + 1j * z) * np.exp(-0.5j * np.angle(np.sum((w + 1j * z) ** 2)))
+        w, z = turn.real, turn.imag
     return 2 * np.array(
         [np.arccos(abs(w).clip(0, 1)), np.arccos(np.hypot(w, z).clip(0, 1)), np.arctan2(abs(z), abs(w))]
     )
@@ -123,9 +143,6 @@ def print_comparison(trials: list[Trial], methods: list[str]) -> None:
         ratio = rows.mean(axis=0) / scores["vqf"].mean(axis=0)
         wins = f"{(rows[:, 0] < scores['vqf'][:, 0]).sum()} of {len(rows)}"
         print(f"{method:26} {total:6.2f} {tilt:6.2f} {heading:7.2f} {ratio[0]:10.2f} {ratio[1]:9.2f}  {wins}")
-    ours, theirs = scores["imu_kinematics"], scores["vqf"]
-    worst = ((ours.sum(axis=0) - ours) / (theirs.sum(axis=0) - theirs)).max(axis=0)
-    print(f"worst ratios with any one trial left out: total {worst[0]:.2f}, tilt {worst[1]:.2f}")
 
 
 def print_coverage(
@@ -145,23 +162,51 @@ def print_coverage(
         )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def print_starts(trials: list[Trial]) -> None:
+    worst, inside, waits = [], [], []
+    for trial in trials:
+        moving = trial["t"][trial["scored"]]
+        for start in np.arange(moving[0], moving[-1] - START_LENGTH, START_LENGTH / 2):
+            rows = slice(*np.searchsorted(trial["t"], [start, start + START_LENGTH]))
+            part = {key: values[rows] for key, values in trial.items()}
+            if part["scored"].any():
+                estimates = filtered(part)
+                tilt, covariance = errors(estimates.quat, part)[1], estimates.covariance[part["scored"]]
+                worst.append(tilt[estimates.converged[part["scored"]]].max(initial=0.0))
+                inside.append(np.mean(tilt**2 < 9 * (covariance[:, 0, 0] + covariance[:, 1, 1])))
+                waits.append(np.r_[part["t"][estimates.converged] - start, np.inf][0])
+    print(
+        f"{len(worst)} starts: converged after a median {np.median(waits):.1f} s, tilt then at most "
+        f"{np.degrees(max(worst)):.1f}°, inside 3σ {100 * np.mean(inside):.1f} %"
+    )
+
+
+def data_folder(description: str) -> Path:
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--data", type=Path, default=os.environ.get("IMU_KINEMATICS_DATA"))
-    parser.add_argument("--quick", action="store_true", help="leave out ahrs")
-    arguments = parser.parse_args()
-    if arguments.data is None or not (arguments.data / "orientation").is_dir():
+    data = parser.parse_known_args()[0].data
+    if data is None or not (data / "orientation").is_dir():
         parser.error("--data or IMU_KINEMATICS_DATA must name a folder that holds orientation/")
-    for name in ("broad", "phones"):
-        trials = [load(path) for path in sorted((arguments.data / "orientation" / name).glob("*.npz"))]
-        print(f"\n{name}, {len(trials)} trials")
-        print_comparison(trials, [m for m in METHODS if not (arguments.quick and m.startswith("ahrs"))])
-        print_coverage("filter", filtered, trials)
-        print_coverage("smoother", smoothed, trials)
-        late = [started_at(trial, start) for trial in trials for start in LATE_STARTS]
+    return data / "orientation"
+
+
+def main() -> None:
+    folder = data_folder(__doc__)
+    for name in SETS:
+        trials = load_set(folder, name)
+        if "mag" in trials[0]:
+            print(f"\n{name}, {len(trials)} trials")
+            print_comparison(trials, [m for m in METHODS if not ("--quick" in sys.argv and "ahrs" in m)])
+            print_coverage("filter", filtered, trials)
+            print_coverage("smoother", smoothed, trials)
+        print(f"\n{name}, without a field")
+        print_comparison(list(map(without_field, trials)), ["imu_kinematics", "vqf"])
+        print_coverage("filter", filtered, list(map(without_field, trials)))
         print(f"\n{name}, started in mid-trial")
-        print_comparison(late, ["imu_kinematics", "vqf"])
-        print_coverage("filter", filtered, late)
+        print_comparison(
+            [started_at(t, start) for t in trials for start in LATE_STARTS], ["imu_kinematics", "vqf"]
+        )
+        print_starts(trials)
 
 
 if __name__ == "__main__":
