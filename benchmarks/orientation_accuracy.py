@@ -1,8 +1,8 @@
 """Orientation errors on real recordings, beside vqf, imufusion and ahrs in the same run.
 
 Each figure is the mean over trials of the RMSE in degrees, in the rows marked as movement, with no heading
-offset removed unless there is no field. Needs vqf, imufusion and ahrs; the last is plain Python and takes most
-of the few minutes, so --quick leaves it out.
+offset removed unless there is no field. Needs vqf, imufusion and ahrs; the last is plain Python and takes
+most of the few minutes, so --quick leaves it out.
 """
 
 import argparse

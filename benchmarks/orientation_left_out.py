@@ -56,9 +56,8 @@ def main() -> None:
                 together = cost(scores({**changes, name: value}, others), others)
                 if together < lowest - LEAST_GAIN:
                     changes[name], lowest = value, together
-        print(
-            f"{left_out:8} as shipped {base[left_out].round(2)}, left out {score(sets[left_out], changes).round(2)}"
-        )
+        unseen = score(sets[left_out], changes)
+        print(f"{left_out:8} as shipped {base[left_out].round(2)}, left out {unseen.round(2)}")
         print(f"{'':8} the others changed {changes}")
     print("\nchange of log tilt + log heading RMSE on", *sets)
     for (name, value), scored in tried.items():

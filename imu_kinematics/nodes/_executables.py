@@ -31,8 +31,9 @@ def _spin(executable: str) -> None:
     from rclpy.signals import SignalHandlerOptions
 
     from ._build import destroying, node_class
-    from ._executor import executing
+    from ._executor import executing, spare_dds_timers
 
+    spare_dds_timers()
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:

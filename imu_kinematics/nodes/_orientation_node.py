@@ -1,6 +1,7 @@
 """orientation_node: one IMU's orientation, under imu_filter_madgwick's topics and parameters."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ _Q_WORLD_ENU = {
 }
 _ORIGIN = (0.0, 0.0, 0.0)
 _NO_READING = (math.nan,) * 3
+_OLDEST_ACCEL_NS = 100_000_000  # that may stand in for the present one: a period at 10 Hz
 _FIELD_STALE_AFTER = 2.0
 _FIELD_OFFSET_WORTH_TELLING = 0.5
 
@@ -46,7 +48,7 @@ class OrientationNode(EstimatorNode):
             **{name: settings[name] for name in ("latency", "gyr_range", "acc_range")},
         )
         self._warm_up()
-        self._unusable, self._field_strength = 0, math.nan
+        self._unusable, self._unpaired, self._field_strength = 0, 0, math.nan
         self.reset()
         self._child_frame = settings["child_frame"] or self.own_frame("imu_estimate")
         self._imu_output = self.output(Imu, "imu/data")
@@ -59,6 +61,10 @@ class OrientationNode(EstimatorNode):
                 MagneticField, "imu/mag", self._on_field, stale_after=_FIELD_STALE_AFTER, without=without
             )
         self.listen(Imu, "imu/data_raw", self._on_imu, stale_after=settings["stale_after"])
+        self._raw = self.health.awaited[-1]
+        if not settings["use_device_orientation"]:
+            self._accel_input = self.listen(Imu, "accel/sample", self._on_accel)
+            self._gyro_input = self.listen(Imu, "gyro/sample", self._on_gyro)
 
     def _warm_up(self) -> None:
         """Have the kernels compiled before any sample waits for them."""
@@ -68,6 +74,7 @@ class OrientationNode(EstimatorNode):
     def reset(self) -> None:
         self._filter.reset()
         self._latest_quat: _cdr.Floats | None = None
+        self._accel: _cdr.Imu | None = None
         self._filtering = False
         turn = quat_from_rotvec((0.0, 0.0, self.settings["yaw_offset"] - self.settings["declination"]))
         self._set_world(quat_multiply(turn, _Q_WORLD_ENU[self.settings["world_frame"]]))
@@ -102,44 +109,59 @@ class OrientationNode(EstimatorNode):
 
     def _on_imu(self, data: bytes) -> None:
         imu = _cdr.read_imu(data)
-        if self._calibration:
-            imu = imu._replace(
-                gyr=self._calibration.correct_gyr(imu.gyr).tolist(),
-                acc=self._calibration.correct_acc(imu.acc).tolist(),
-            )
         # Once it filters it stays with that, as the device's world is not the filter's.
         if not self._filtering and not self.settings["use_device_orientation"]:
             self._filtering = imu.gyr_covariance[0] >= 0 and imu.acc_covariance[0] >= 0
-        estimate = self._from_filter(imu) if self._filtering else self._from_device(imu)
-        if estimate:
-            self._publish(estimate)
+        if self._filtering:
+            self._from_filter(imu)
+        else:
+            self._from_device(imu)
 
-    def _from_filter(self, imu: _cdr.Imu) -> _cdr.Imu | None:
+    def _on_accel(self, data: bytes) -> None:
+        self._accel = _cdr.read_imu(data)
+
+    def _on_gyro(self, data: bytes) -> None:
+        """The gyro's sample goes on at once, with the latest acceleration."""
+        gyro, accel = _cdr.read_imu(data), self._accel
+        if self._raw.port is not self._gyro_input:
+            self._raw.port, self._raw.seen = self._gyro_input, -1
+            self.health.awaited.append(replace(self._raw, port=self._accel_input))
+        if accel is None:
+            return
+        if abs(gyro.stamp_ns - accel.stamp_ns) > _OLDEST_ACCEL_NS:
+            self._unpaired += 1
+            return
+        self._filtering = True
+        self._from_filter(gyro._replace(acc=accel.acc, acc_covariance=accel.acc_covariance))
+
+    def _corrected(self, gyr: _cdr.Floats, acc: _cdr.Floats) -> tuple[_cdr.Floats, _cdr.Floats]:
+        if not self._calibration:
+            return gyr, acc
+        return self._calibration.correct_gyr(gyr).tolist(), self._calibration.correct_acc(acc).tolist()
+
+    def _from_filter(self, imu: _cdr.Imu) -> None:
         stamp_ns, frame, _, _, gyr, gyr_covariance, acc, acc_covariance = imu
-        gyr, acc = (
-            _NO_READING if gyr_covariance[0] < 0 else gyr,
-            _NO_READING if acc_covariance[0] < 0 else acc,
+        gyr, acc = self._corrected(
+            _NO_READING if gyr_covariance[0] < 0 else gyr, _NO_READING if acc_covariance[0] < 0 else acc
         )
-        quat = self._filter.update(stamp_ns / 1e9, gyr, acc)
-        if quat is None:
-            return None
-        bias = self._filter.gyr_bias.tolist()
-        rate = (gyr[0] - bias[0], gyr[1] - bias[1], gyr[2] - bias[2])
-        covariance = self._filter.covariance.ravel().tolist()
-        return _cdr.Imu(stamp_ns, frame, quat, covariance, rate, gyr_covariance, acc, acc_covariance)
+        if quat := self._filter.update(stamp_ns / 1e9, gyr, acc):
+            *covariance, x, y, z = self._filter._covariance_and_bias()
+            rate = (gyr[0] - x, gyr[1] - y, gyr[2] - z)
+            self._publish(stamp_ns, frame, quat, covariance, rate, gyr_covariance, acc, acc_covariance)
 
-    def _from_device(self, imu: _cdr.Imu) -> _cdr.Imu | None:
-        length = math.hypot(*imu.quat)
-        if imu.quat_covariance[0] < 0 or not 0.9 < length < 1.1:
+    def _from_device(self, imu: _cdr.Imu) -> None:
+        stamp_ns, frame, quat, covariance, gyr, gyr_covariance, acc, acc_covariance = imu
+        length = math.hypot(*quat)
+        if covariance[0] < 0 or not 0.9 < length < 1.1:
             self._unusable += 1
-            return None
-        covariance = (
-            imu.quat_covariance if math.isfinite(sum(imu.quat_covariance)) else _cdr.UNKNOWN_COVARIANCE
-        )
-        return imu._replace(quat=[part / length for part in imu.quat], quat_covariance=covariance)
+            return
+        gyr, acc = self._corrected(gyr, acc)
+        quat = [part / length for part in quat]
+        covariance = covariance if math.isfinite(sum(covariance)) else _cdr.UNKNOWN_COVARIANCE
+        self._publish(stamp_ns, frame, quat, covariance, gyr, gyr_covariance, acc, acc_covariance)
 
-    def _publish(self, imu_enu: _cdr.Imu) -> None:
-        stamp_ns, frame, quat, covariance, gyr, gyr_covariance, acc, acc_covariance = imu_enu
+    def _publish(self, stamp_ns: int, frame: str, *in_enu: _cdr.Floats) -> None:
+        quat, covariance, gyr, gyr_covariance, acc, acc_covariance = in_enu
         settings = self.settings
         if settings["remove_gravity_vector"]:
             w, x, y, z = quat
@@ -152,8 +174,9 @@ class OrientationNode(EstimatorNode):
             )
         if variance := settings["orientation_stddev"] ** 2:
             covariance = (variance, 0.0, 0.0, 0.0, variance, 0.0, 0.0, 0.0, variance)
-        gyr, gyr_covariance = _finite(gyr, gyr_covariance)
-        acc, acc_covariance = _finite(acc, acc_covariance)
+        if not math.isfinite(sum((*gyr, *gyr_covariance, *acc, *acc_covariance))):
+            gyr, gyr_covariance = _finite(gyr, gyr_covariance)
+            acc, acc_covariance = _finite(acc, acc_covariance)
         self._latest_quat = quat
         imu = _cdr.Imu(stamp_ns, frame, quat, covariance, gyr, gyr_covariance, acc, acc_covariance)
         self._imu_output.publish(_cdr.write_imu(imu))
@@ -172,6 +195,7 @@ class OrientationNode(EstimatorNode):
         condition = Condition(counts=dict(estimator.counts), values=flags)
         condition.errors = {text[:30]: text for text in estimator.suspicions}
         condition.counts["messages without rates or a usable quaternion"] = self._unusable
+        condition.counts["gyro samples without a recent acceleration"] = self._unpaired
         if self._filtering and not estimator.converged:
             condition.warnings["converging"] = "not converged: see the covariance"
         elif not self._filtering and self._latest_quat:

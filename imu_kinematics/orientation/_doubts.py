@@ -14,6 +14,7 @@ LEAST_ENTRY = 0.004  # of the reading, for that step; less is noise
 LONGEST_PLATEAU = 1.0  # s; one that lasts longer, and is not exact, is a machine's steady speed
 SATURATION_HOLD = 0.5  # s for which the flag stays up
 SMOOTH_RATE_STEP = 4.0  # rad/s between two samples, up to which they are taken to resolve the motion
+STEP_SHARE = 0.29  # the σ of when an unseen step came, as a share of the time it may have come in
 JOLT_SPEED = 3.0  # m/s in one period, beyond which an acceleration is taken for a glitch
 
 
@@ -83,10 +84,10 @@ def weigh_doubts(doubts: Doubts, block: Block, gyr: Vector, acc: Vector, dt: flo
     gyr_change = norm(subtract(gyr, get3(doubts.gyr.last)))
     acc_change = norm(subtract(acc, get3(doubts.acc.last)))
     gyr_clipped, acc_clipped = is_clipped(doubts.gyr, gyr, dt), is_clipped(doubts.acc, acc, dt)
-    block.angle_doubt += 0.5 * max(gyr_change - SMOOTH_RATE_STEP, 0.0) * dt
+    block.angle_doubt += STEP_SHARE * max(gyr_change - SMOOTH_RATE_STEP, 0.0) * dt
     if lost > 0.0:
-        block.angle_doubt += 0.25 * gyr_change * lost + norm(gyr) * lost * lost
-        block.velocity_doubt += 0.5 * acc_change * lost
+        block.angle_doubt += STEP_SHARE * gyr_change * lost + norm(gyr) * lost * lost
+        block.velocity_doubt += STEP_SHARE * acc_change * lost
     if acc_clipped or acc_change * dt > JOLT_SPEED:
         block.velocity_doubt += norm(acc) * dt
     if gyr_clipped:  # the hidden part is taken for a parabola, whose area is slope × time² / 6

@@ -95,7 +95,7 @@ def wobble_variance(faults: Faults) -> float:
     Real motion changes the force's upward part and its size together. A frame that turns falsely by θ
     takes gθ²/2 from the first and leaves the second alone.
     """
-    variance = faults.lift_variance
+    variance = faults.lift_variance if faults.watched_for > 0.5 * FAULT_TIME else 0.0
     if variance < LEAST_WOBBLE**2 or faults.size_variance > min(WOBBLE_RATIO * variance, CALM_FORCE**2):
         return 0.0
     return 2.0 * math.sqrt(variance) / GRAVITY

@@ -179,8 +179,8 @@ def _judge(compass: Compass, tuning: Tuning, field: Vector, up: Vector, change: 
     earth, strength_squared = get3(compass.earth), _strength_squared(compass)
     whole = dot(subtract(field, earth), subtract(field, earth)) / strength_squared
     sideways = norm(cross(field, up)) - norm(cross(earth, up))
-    beside_bearing = (sideways**2 + dot(subtract(field, earth), up) ** 2) / strength_squared
-    departure = beside_bearing + tuning.bearing_share * (whole - beside_bearing)
+    # In strength and dip only, as a departure in bearing may be the gyro's drift.
+    departure = (sideways**2 + dot(subtract(field, earth), up) ** 2) / strength_squared
     compass.departure = max(departure, held * compass.departure)
     compass.change = max(change, held * compass.change)
     compass.disturbed = max(whole, compass.departure, compass.change) > DISTURBED**2

@@ -150,6 +150,13 @@ class OrientationFilter:
             x, y, z = map(float, old["field"])
             self._field = (float(old["field_t"]), x, y, z)
 
+    def _covariance_and_bias(self) -> list[float]:
+        """As twelve plain numbers, for a node: making arrays of them would take longer than the step."""
+        if type(self._gyr_bias) is list:
+            return [*self._covariance[0], *self._covariance[1], *self._covariance[2], *self._gyr_bias]
+        east, north, up = self._covariance.tolist()
+        return east + north + up + self._gyr_bias.tolist()
+
     @property
     def quat(self) -> Array:
         """q_world_sensor as (w, x, y, z)."""

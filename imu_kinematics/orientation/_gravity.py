@@ -101,7 +101,7 @@ def predict(kalman: Kalman, tuning: Tuning, block: Block, rate_squared: float) -
 
     depend(kalman, GRAVITY, diagonal(-duration))
     depend(kalman, ACC_BIAS, scaled3x3(block.rotation, -1.0))
-    shear(kalman, _PUSHED, diagonal(1.0), tuning.velocity_walk**2 * duration + block.velocity_doubt**2)
+    shear(kalman, _PUSHED, diagonal(1.0), block.velocity_doubt**2)
 
 
 @kernel
@@ -109,7 +109,7 @@ def follow_activity(motion: Motion, tuning: Tuning, block: Block, rate_squared: 
     motion.age += block.duration
     push_squared = min(block.push_squared / block.duration, ONE_G**2)
     motion.push_squared += min(block.duration / ACTIVITY_MEMORY, 1.0) * (push_squared - motion.push_squared)
-    guess = tuning.speed_by_rate**2 * rate_squared + tuning.speed_by_push**2 * push_squared
+    guess = tuning.speed_by_rate**2 * rate_squared
     share = min(block.duration / min(motion.age, tuning.speed_memory), 1.0)
     motion.activity = min(motion.activity + share * (guess / tuning.least_speed**2 - motion.activity), 1.0)
 

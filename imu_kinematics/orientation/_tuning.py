@@ -20,13 +20,11 @@ class Tuning:
     angle_walk: float = 7e-4  # rad at rest, and as much again per rad/s
     acc_bias: float = 0.12  # m/s²
     gravity_walk: float = 0.02  # m/s², for the accelerometer's errors that change with the attitude
-    velocity_walk: float = 0.05  # m/s, for its noise, and for jolts between samples
 
     # How a body moves.
     still_noise: float = 0.03  # m/s, of the velocity of one that seems still
     least_speed: float = 0.25  # m/s of one that moves, lest smooth travel be put down to the gyro's bias
     speed_by_rate: float = 2.0  # m, by which that sets in as it begins to turn
-    speed_by_push: float = 0.3  # s, likewise as it begins to accelerate
     top_speed: float = 1.0  # m/s, a walk; anything faster is more likely our own error
     speed_memory: float = 4.0  # s, a few strides or gestures
     course_memory: float = 5.0  # s for which it keeps its velocity in its own frame, as a walker does
@@ -43,7 +41,6 @@ class Tuning:
     disturbance_by_change: float = 0.5  # share of a change's square that goes to the disturbance's variance
     iron_by_change: float = 0.2  # likewise to the hard iron's, as a magnet may have been attached
     renewal_by_change: float = 0.1  # how far a change as large as the disturbance makes it another
-    bearing_share: float = 0.04  # of a departure in bearing alone that counts, as it may be the gyro's drift
     alarm_memory: float = 0.3  # s for which a change or departure is held
     brisk_rate: float = 0.5  # rad/s at which each reading counts as from a new place
     novelty_at_rest: float = 0.05  # what one counts for at rest, where a magnet is as steady as the earth

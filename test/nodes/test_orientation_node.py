@@ -1,6 +1,8 @@
 """orientation_node in imu_filter_madgwick's place."""
 
 import math
+import os
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,11 +10,13 @@ import pytest
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
 from geometry_msgs.msg import PoseStamped
+from orientation.imu_runs import simulate, waving
 from rclpy.parameter import Parameter
 from ros_bench import NORTH, UP, field, imu, seconds, values, wxyz, xyz
 from sensor_msgs.msg import Imu
 
 from imu_kinematics.geometry._quaternions import angle_between, quat_from_rotvec, quat_rotate
+from imu_kinematics.nodes._executor import spare_dds_timers
 from imu_kinematics.orientation import OrientationFilter
 from imu_kinematics.recordings import save_calibration
 from imu_kinematics.sensors._calibration import GyroCalibration, ImuCalibration, MagCalibration
@@ -51,6 +55,30 @@ def test_publishes_the_filters_numbers_with_the_inputs_stamp(bench):
     assert xyz(last.angular_velocity) == pytest.approx(gyr - reference.gyr_bias)
     assert (poses[-1].header.frame_id, poses[-1].pose.orientation) == ("odom", last.orientation)
     assert {"converged", "rest", "mag_disturbed", "saturated"} <= values(bench.report(node)).keys()
+
+
+def test_separate_gyro_and_accelerometer_topics_give_estimates_at_the_gyros_rate(bench):
+    node = bench.start("orientation_node", use_mag=False)
+    heard, run = bench.watch(Imu, "imu/data"), simulate(waving(still_until=1.5), 3.5, rate=200)
+    for row, t in enumerate(run.t[:600]):
+        if row % 3 == 1:
+            bench.send("accel/sample", imu(t, acc=run.acc[row]))
+        bench.send("gyro/sample", imu(t, gyr=run.gyr[row], acc=(0, 0, 0)))
+    assert [seconds(message) for message in heard] == pytest.approx(run.t[1:600])
+    assert angle_between(wxyz(heard[-1].orientation), run.truth[599]) < 2 * DEGREE
+    assert "data_raw" not in bench.report(node).message
+    for t, gyr in zip(run.t[600:], run.gyr[600:]):  # the accelerometer falls silent
+        bench.send("gyro/sample", imu(t, gyr=gyr))
+    assert seconds(heard[-1]) < 3.1 and "without a recent acceleration" in bench.report(node).message
+
+
+def test_our_dds_profile_yields_to_the_users(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    for given, expected in (({}, "fastdds.xml"), ({"FASTDDS_DEFAULT_PROFILES_FILE": "own.xml"}, "own.xml")):
+        monkeypatch.setattr(os, "environ", dict(given))
+        spare_dds_timers()
+        (path,) = map(Path, os.environ.values())
+        assert path.name == expected and path.is_file() == (not given)
 
 
 @pytest.mark.parametrize(
