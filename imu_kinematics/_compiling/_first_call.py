@@ -110,9 +110,8 @@ class FirstCall:
 
     def _call_plain(self, *arguments: Any) -> Any:
         start = time.monotonic()
-        result = on_plain_records(
-            self._plain, [it.value if type(it) is OmittedArg else it for it in arguments]
-        )
+        values = [it.value if type(it) is OmittedArg else it for it in arguments]
+        result = on_plain_records(self._plain, values, many_samples=bool(self._row_places))
         FirstCall._plain_seconds += time.monotonic() - start
         if FirstCall._plain_seconds > _NOTICEABLE and not self._failed:
             _say_once(_SLOW)

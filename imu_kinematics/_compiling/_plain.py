@@ -12,7 +12,7 @@ import numpy as np
 # Marks a kernel's parameter as an array, or a tuple of arrays, with a row per sample, only read, as x[i][j].
 Rows: TypeAlias = Annotated[Any, "rows"]
 
-_WORTH_COPYING = 8192  # bytes; a larger field is a history, of which one call touches little
+_WORTH_COPYING = 100  # rows; a longer field is a history, of which one sample touches little
 
 
 class PlainRecord:
@@ -28,11 +28,11 @@ class PlainRecord:
 class _Layout:
     """Copies between one kind of NumPy record, taken as the tuple of its fields, and a PlainRecord."""
 
-    def __init__(self, dtype: np.dtype, largest: float) -> None:
+    def __init__(self, dtype: np.dtype, longest: float) -> None:
         self._names = dtype.names or ()
-        self._arrays = [name for name in self._names if dtype[name].shape and dtype[name].itemsize <= largest]
+        self._arrays = [name for name in self._names if dtype[name].shape and dtype[name].shape[0] <= longest]
         self._inner = [
-            (place, name, _Layout(dtype[name], largest))
+            (place, name, _Layout(dtype[name], longest))
             for place, name in enumerate(self._names)
             if dtype[name].names
         ]
@@ -56,23 +56,23 @@ class _Layout:
 _layout = cache(_Layout)
 
 
-def plain_records(records: np.ndarray, largest: float = math.inf) -> list[PlainRecord]:
-    """Array fields become lists, but those of more than `largest` bytes stay views."""
-    return list(map(_layout(records.dtype, largest).read, records.tolist()))
+def plain_records(records: np.ndarray, longest: float = math.inf) -> list[PlainRecord]:
+    """Array fields become lists, but those of more than `longest` rows stay views."""
+    return list(map(_layout(records.dtype, longest).read, records.tolist()))
 
 
-def on_plain_records(function: Callable[..., Any], arguments: list[Any]) -> Any:
+def on_plain_records(function: Callable[..., Any], arguments: list[Any], many_samples: bool) -> Any:
     """Call with a plain copy of each record, or array of records, and write the copies back."""
-    copies = []
+    longest, copies = math.inf if many_samples else _WORTH_COPYING, []
     for place, argument in enumerate(arguments):
         if isinstance(argument, np.ndarray | np.void) and argument.dtype.names:
             records = np.atleast_1d(argument)  # a view
-            copies.append((records, copy := plain_records(records, _WORTH_COPYING)))
+            copies.append((records, copy := plain_records(records, longest)))
             arguments[place] = copy if argument.ndim else copy[0]
     with np.errstate(all="ignore"):  # as compiled code does
         result = function(*arguments)
     for records, copy in copies:
-        records[:] = list(map(_layout(records.dtype, _WORTH_COPYING).values, copy))
+        records[:] = list(map(_layout(records.dtype, longest).values, copy))
     return result
 
 
