@@ -75,11 +75,13 @@ class Compass:
     rejected_for: float
     silent_for: float
     has_north: bool
+    has_rested: bool
     disturbed: bool
     earth: Floats3  # as last published
     change: float  # these two are squares, relative to the earth's field, and held for a moment
     departure: float
     assent: float  # s of motion for which the field has agreed with the earth's
+    tried_for: float  # the same without the time at rest
     dissent: float  # s of motion for which it has stayed near `rival` instead
     rival: Floats3
     moved_for: float
@@ -102,7 +104,7 @@ def admit_field(
             compass.disturbed = True
             return False
         compass.unit, compass.has_north, compass.axes.has_last = 1.0 / size, False, False
-        compass.assent = compass.moved_for = 0.0
+        compass.assent = compass.tried_for = compass.moved_for = 0.0
         clear_field(block)
         restart(kalman, HARD_IRON, 3, 0.0)
         restart(kalman, FIELD_DELAY, 1, tuning.field_delay**2)
@@ -188,12 +190,19 @@ def _judge(compass: Compass, tuning: Tuning, field: Vector, up: Vector, change: 
 
 
 @kernel
-def _is_outvoted(compass: Compass, tuning: Tuning, field: Vector, duration: float, moved: float) -> bool:
+def _is_outvoted(
+    compass: Compass, tuning: Tuning, field: Vector, iron: float, duration: float, moved: float
+) -> bool:
     """Whether another field has been steady for long enough, and in enough motion, to be the earth's."""
+    wander = 2.0 * tuning.tolerance * norm(get3(compass.earth))
+    if compass.has_rested and compass.tried_for < tuning.trial_time:
+        # A rest lends weight even to what an uncalibrated magnetometer reads, so be lenient with its rival.
+        wander += tuning.wander_by_iron * min(iron, 1.0)
     if compass.departure < tuning.tolerance**2:
+        compass.tried_for += moved - tuning.novelty_at_rest * duration
         assent = compass.assent + max(moved, tuning.assent_at_rest * duration)
         compass.assent, compass.dissent = min(assent, tuning.field_memory), 0.0
-    elif norm(subtract(field, get3(compass.rival))) > 2.0 * tuning.tolerance * norm(get3(compass.earth)):
+    elif norm(subtract(field, get3(compass.rival))) > wander:
         put3(compass.rival, field)
         compass.dissent = 0.0
     else:
@@ -236,10 +245,10 @@ def observe_field(
     widen(kalman, DISTURBANCE, 3, unit * tuning.disturbance_by_change * change)
     iron_change = briskness * max(change - tuning.tolerance**2, 0.0)  # only turning can show iron
     widen(kalman, HARD_IRON, 3, unit * tuning.iron_by_change * iron_change)
-    if _is_outvoted(compass, tuning, field, duration, moved):
+    if _is_outvoted(compass, tuning, field, norm(get3(value, HARD_IRON)), duration, moved):
         widen(kalman, HARD_IRON, 3, unit * compass.departure)  # it may have been iron that misled us
         _adopt(compass, kalman, tuning, field)
-        compass.assent = 0.0
+        compass.assent = compass.tried_for = 0.0
 
     depend(kalman, EARTH_FIELD, diagonal(1.0))
     depend(kalman, DISTURBANCE, diagonal(1.0))
@@ -253,10 +262,11 @@ def observe_field(
 
 
 @kernel
-def lasting_variance(compass: Compass, tuning: Tuning, by_field: Vector, has_rested: bool) -> float:
+def lasting_variance(compass: Compass, tuning: Tuning, by_field: Vector) -> float:
     """Of the heading, from errors that averaging does not remove. `by_field` is its slope by the field."""
     by_iron = transposed_times(scaled3x3(compass.mean_rotation, 1.0), by_field)
     variance = tuning.unlearnt_iron**2 * dot(by_iron, by_iron)
-    factor = tuning.lasting_after_rest if has_rested else tuning.lasting_without_rest
+    is_proven = compass.has_rested and compass.tried_for > tuning.trial_time
+    factor = tuning.lasting_after_rest if is_proven else tuning.lasting_without_rest
     variance += factor**2 * compass.roughness * dot(by_field, by_field)
     return tuning.heading_floor**2 + variance * _strength_squared(compass)

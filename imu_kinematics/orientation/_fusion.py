@@ -88,6 +88,7 @@ def _correct(state: State, acc: Vector) -> None:
     else:
         speed = bound_velocity(state.motion, kalman, tuning, block, rotation)
         observe_rest(rest, kalman, tuning, block, bias)
+        compass.has_rested = rest.has_rested
         if block.readings > 0.0 and not compass.axes.are_wrong:
             observe_field(compass, kalman, tuning, block, turning)
             compass.silent_for = 0.0

@@ -123,7 +123,7 @@ def read_world(state: State) -> None:
         by_field = scale(east, 1.0 / max(math.hypot(x, y), 1e-3))
         put3(kalman.jacobian[2], by_field, EARTH_FIELD)
         put3(kalman.jacobian[2], scale(by_field, -z * by_gravity), GRAVITY)
-        lasting = lasting_variance(compass, tuning, by_field, state.rest.has_rested)
+        lasting = lasting_variance(compass, tuning, by_field)
     else:
         kalman.jacobian[2][DRIFT] = 1.0
         lasting = tuning.tilt_floor**2

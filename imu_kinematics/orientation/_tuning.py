@@ -47,11 +47,13 @@ class Tuning:
     tolerance: float = 0.08  # the departure up to which a field agrees with the earth's
     least_dissent: float = 0.5  # s of motion in another steady field before that is taken for the earth's
     dissent_by_assent: float = 0.25  # and so much more per second for which the old one held
+    wander_by_iron: float = 0.3  # of the hard iron, by which a steady field may wander through soft iron
+    trial_time: float = 3.0  # s of agreement in motion after which the earth's field has been tried
     assent_at_rest: float = 0.2  # what a second of holding counts for at rest
     field_memory: float = 40.0  # s of motion
 
     # Errors that the Kalman filter cannot learn, and that are added to its covariance.
-    tilt_floor: float = 0.006  # rad: nonlinearity, and the sensor in its case
+    tilt_floor: float = 0.008  # rad: nonlinearity, and the sensor in its case
     heading_floor: float = 0.015  # rad: the room's lasting field
     timing_floor: float = 0.002  # s: the instant of sampling
     unlearnt_iron: float = 0.03  # left by a calibration, and too like the room's unevenness to be learnt

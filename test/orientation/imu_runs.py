@@ -149,7 +149,7 @@ def with_typical_errors(motion, seconds, seed):
     run.mag = np.stack([np.interp(run.t - delay, run.t, axis) for axis in run.mag.T], axis=1)
     run.mag += rng.normal(0, 0.03 * strength, 3)
     # What the filter allows for but cannot learn: the sampling instant, and small lasting angle errors.
-    lasting = quat_from_rotvec(rng.normal(0, [0.006, 0.006, 0.015]))
+    lasting = quat_from_rotvec(rng.normal(0, [0.008, 0.008, 0.015]))
     run.truth = quat_multiply(lasting, motion(run.t + rng.normal(0, np.hypot(0.002, 0.005)))[1])
     return run
 

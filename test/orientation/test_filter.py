@@ -188,6 +188,17 @@ def test_hard_iron_and_delay_are_learnt(iron):
     assert rms(run.total_degrees(run.filtered()[0])[run.during(30)]) < 2
 
 
+@pytest.mark.parametrize("seed", range(4 if COMPILED else 1))
+def test_an_uncalibrated_field_is_not_held_to_because_of_a_long_rest(seed):
+    rng = np.random.default_rng(seed)
+    run, soft = simulate(waving(seed, swing=1.0, still_until=30.0), 70, rate=25), rng.normal(0, 0.03, (3, 3))
+    run.mag = run.mag @ (np.eye(3) + soft + soft.T) + rng.normal(0, 25e-6, 3)
+    estimates, _ = run.filtered()
+    error = abs(run.error(estimates)[:, 2])
+    assert (error < 3 * np.sqrt(estimates.covariance[:, 2, 2]))[run.during(35)].all()
+    assert np.degrees(error[run.during(60)]).max() < 15
+
+
 @pytest.mark.parametrize("unit", [1e9, 1e-3])
 def test_the_fields_unit_does_not_matter(unit):
     run = simulate(waving(), 8, field=disturbed_between(4, 5))
