@@ -19,7 +19,7 @@ from imu_kinematics.simulation._imu import simulate_imu
 
 SEGMENTS = {"0189": "upper_arm", "00123E45": "forearm"}  # which YAML would take for numbers
 RATE, LONGEST_RUN = 100, 400
-ARM = SimulatedArm(lambda t: BENT + 0.8 * (free_motion(t / 2) - BENT))
+ARM = SimulatedArm(lambda t: BENT + 0.8 * (free_motion(t / 2) - BENT), flesh=True)  # the demo's wearer
 
 
 def stream(node, segment, frame):

@@ -154,7 +154,8 @@ def _axes_cost(
         squared = 2.0 * np.abs(1.0 - cosine)
     else:
         squared = (np.arcsin(cosine * (1.0 - 1e-9)) - joint.splay) ** 2
-    sigma = math.hypot(LAG_SIGMA if joint.flesh else joint.spread, tilt)
+    # A routine that never turned the shoulder has not shown how far flesh lags.
+    sigma = math.hypot(max(joint.spread, USUAL_LAG if joint.flesh else 0.0), tilt)
     leverage = math.hypot(first[0], first[1]) * math.hypot(second[0], second[1])
     dt *= _clear_of(leverage, min(1.5 * sigma, LAG_SIGMA))
     first_look = constraint.unspent * leverage**2 * min(dt / _FIRST_LOOK, 1.0)
