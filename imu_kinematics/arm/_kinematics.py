@@ -24,8 +24,8 @@ JOINTS = (
     "elbow_pronation",
     "elbow_carrying",
 )
-DEFAULT_LENGTHS = (0.30, 0.26)
-_REACH_TOLERANCE = 0.02
+DEFAULT_LENGTHS = (0.30, 0.26)  # m, of an average adult
+_REACH_TOLERANCE = 0.02  # m
 
 
 class ArmPose(NamedTuple):

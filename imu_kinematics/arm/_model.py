@@ -29,9 +29,9 @@ _OUTWARD_LAG = math.radians(50.0)  # the furthest that the bone turns outwards u
 _INWARD_LAG = math.radians(68.0)  # and inwards
 _PLAY_OF_FLESH = math.radians(18.0)  # by which a forearm may lie outside all that
 _LEAST_PLAY = math.radians(7.5)  # of a mechanism, however well it fitted its calibration
-_OVERSTRETCH = math.radians(25.0)
-_MAX_FLEXION = math.radians(162.0)
-_MAX_PRONATION = math.radians(140.0)
+_OVERSTRETCH = math.radians(25.0)  # a lax elbow, and the errors of both mountings
+_MAX_FLEXION = math.radians(162.0)  # people have read 158°
+_MAX_PRONATION = math.radians(140.0)  # either way from thumb up; people reach 90°
 
 Segments = tuple[Quaternion, Quaternion, Quaternion]  # trunk, upper arm and forearm, in one world
 Angles = tuple[float, float, float, float, float, float]  # in the order of JOINTS

@@ -42,7 +42,6 @@ _WARM_UP = 0.1  # s in which stamps that come in batches give themselves away
 _SETTLED_TILT = math.radians(5.0)  # σ below which a source has found the vertical
 _LEVEL_TILT = math.radians(15.0)  # σ above which its orientation is no evidence
 _JOLT_TIME = 0.6  # s for which a larger σ is ridden out, as filters overstate what a jolt has cost
-_CORRECTION_DOUBT = 0.02  # the share of a heading correction that may have been a real turn
 
 
 class Stream:
@@ -60,7 +59,6 @@ class Stream:
     settled: bool
     level_at: float
     steady: Steady
-    heading_variance: float  # by which the steady frame may have turned since the last tick
     levers: LeverFilter
     unusable: int
     out_of_order: int
@@ -155,7 +153,6 @@ def _continue(stream: Stream, stamp: float, reported: Quaternion, gyr: Vector, a
         unexplained = to_rotvec(multiply(quat, conjugate(expected)))
         correction = heading_correction(steady, unexplained, gyr, before, dt, scatter(stream.clock))
         steady.correction = wrap(steady.correction + correction)
-        stream.heading_variance += (_CORRECTION_DOUBT * correction) ** 2
         quat = multiply(about_z(-correction), quat)
         rate = rotate(quat, gyr)
         early = lead(

@@ -12,8 +12,8 @@ from ._routine import BEGUN, Reading, forearm_travel, readings_of, upper_arm_tra
 _HOLD = 2.0  # s before the prompt moves on from a pose that is still being held
 _ELBOW_GOAL = 10.0  # rad of travel, in flexion and in pronation: four times to and fro
 _REACH_GOAL = 4.5  # rad of the upper arm's tilt
-_SAME_POSE = math.radians(25.0)
-_OTHER_AXIS = math.cos(math.radians(50.0))
+_SAME_POSE = math.radians(25.0)  # as loosely as people repeat one
+_OTHER_AXIS = math.cos(math.radians(50.0))  # the palm's turn lets the flexion axis wander less
 
 
 class Step(NamedTuple):

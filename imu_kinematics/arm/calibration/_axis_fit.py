@@ -26,14 +26,14 @@ _SPLAY_SIGMA = math.radians(25.0)  # of the axes from a right angle
 _LEVER_SIGMA = 0.3  # m
 _DRIFT_SIGMA = math.radians(0.7) * KNOT_SPACING  # of the heading from knot to knot
 _BEND_SIGMA = math.radians(1.5)  # of the change in that
-_OVERSTRETCH = math.radians(20.0)
-_OVERSTRETCH_SIGMA = math.radians(10.0)
-NORTH_SIGMA = math.radians(5.0)
+_OVERSTRETCH = math.radians(20.0)  # beyond straight, that some elbows reach
+_OVERSTRETCH_SIGMA = math.radians(10.0)  # of going further
+NORTH_SIGMA = math.radians(5.0)  # between two magnetometers
 
 # Seconds for which an error lasts, so that this much evidence counts as one measurement.
-_MOTION_MEMORY = 0.5
-_POSTURE_MEMORY = 2.0
-_NORTH_MEMORY = 30.0
+_MOTION_MEMORY = 0.5  # of rates and accelerations
+_POSTURE_MEMORY = 2.0  # of the angle between the axes
+_NORTH_MEMORY = 30.0  # of the field in one place
 
 
 class AxisPrior(NamedTuple):

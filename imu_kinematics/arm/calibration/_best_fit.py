@@ -14,10 +14,9 @@ from ._search import best_headings
 
 NORTH_LIMIT = math.radians(45.0)  # sensors that disagree by more share no north
 
-_SEARCH_ROWS = 300
+_SEARCH_ROWS = 300  # enough to rank the starts
 _CONTRADICTION = 8.0  # of log-likelihood
-_CLEAR_OFFSET = math.radians(20.0)  # from north; soft tissue alone can suggest less
-_ALONG_THE_LIMB = math.radians(35.0)
+_ALONG_THE_LIMB = math.radians(35.0)  # a sensor lies on the skin, beside the axis
 _LEAST_LEVER = 0.08  # m; a shorter one has no direction to speak of
 
 cost_of = attrgetter("cost")
@@ -43,8 +42,7 @@ def best_fit(motion: Motion, starts: Starts, north: float | None, **options: Any
         if offset > max(NORTH_LIMIT, 3.0 * sigma) and found.cost > solution.cost + _CONTRADICTION:
             north = None
         else:
-            solution, offset = found, float(np.median(from_north(rough, found)))
-            north = offset if abs(offset) > _CLEAR_OFFSET else north
+            solution = found
     fit = AxisFit(motion, rough.knots, north=north, **options)
     return fit, fit.solve(solution, 25)
 

@@ -19,7 +19,7 @@ from ._poses import Pose, given_poses, rests_in, rows_at
 from ._routine import BEGUN, readings_of
 
 _LEAST_DURATION = 5.0  # s
-_POSE_CANDIDATES = 4
+_POSE_CANDIDATES = 4  # each costs a fit
 
 
 def calibrate_arm(

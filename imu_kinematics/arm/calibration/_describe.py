@@ -17,11 +17,11 @@ from ._verdict import Exercise, exercise_in, require_certainty, require_exercise
 MAX_LEVER_NOISE = 0.15  # above it the axes do not meet in a point
 
 _LEAST_LEVER_NOISE = 0.04  # below it is luck
-_LEAST_SPREAD = math.radians(1.5)
-_MANY_STROKES = 16
+_LEAST_SPREAD = math.radians(1.5)  # the sensors' own errors
+_MANY_STROKES = 16  # so many average the moving base out
 _LEAST_NORTH_SIGMA = math.radians(4.0)  # two good magnetometers on one arm
 _FIRM_NORTH = math.radians(12.0)  # σ up to which north can stand in for shoulder movement
-_USELESS_NORTH = math.radians(25.0)
+_USELESS_NORTH = math.radians(25.0)  # σ from which the joint alone does better
 _FLESH_IN_RATES = (0.04, 0.12)  # the rate residual's scale: mechanisms are below, and people 0.2 or more
 
 

@@ -19,11 +19,11 @@ from ._motion import Motion, mean_angle, turned, unit
 from ._poses import Pose, angle, rows_at
 from ._search import starts_from_poses
 
-_POSE_SIGMA = math.radians(12.0)
-_POSE_LIMIT = math.radians(35.0)
+_POSE_SIGMA = math.radians(12.0)  # how well people hold a pose
+_POSE_LIMIT = math.radians(35.0)  # three times that: it was another pose
 _ENOUGH_TOGETHER = 1.0  # s of raising the arm as one, which then shows the heading as well as north does
 _COHERENT = 0.8  # the mean cosine of those moments about one offset from north
-_NORTH_AGREES = math.radians(20.0)
+_NORTH_AGREES = math.radians(20.0)  # twice the most by which the raised arm has missed the heading
 _NORTH_HELD = math.radians(0.1)  # a σ that leaves the fit no say
 
 

@@ -15,7 +15,7 @@ from ._motion import Motion, mean_angle, turned, wrapped
 
 _LEAST_TRAVEL = math.radians(10.0)  # the σ of a joint's angle, below which its sign is a guess
 _MOST_PLAY = math.radians(10.0)  # an encoder that strays further is of another joint, or not in radians
-_LEAST_PLAY = math.radians(0.5)
+_LEAST_PLAY = math.radians(0.5)  # less is luck
 _LEAST_ROWS = 100  # five seconds
 _LONGEST_DELAY = 0.2  # s
 

@@ -24,8 +24,8 @@ STRAIGHT_SHARE = 0.25  # of the sideways lean against the straightest forearm
 TURNS_ASKEW = math.radians(4.5)
 
 _LARGEST_PULL = math.radians(20.0)  # of a pose that was badly held
-_NEARLY_STRAIGHTEST = math.radians(10.0)
-_MOSTLY_PRONATION = math.cos(math.radians(35.0))
+_NEARLY_STRAIGHTEST = math.radians(10.0)  # wide enough to hold many rows
+_MOSTLY_PRONATION = math.cos(math.radians(35.0))  # the cone of turns that count
 
 
 def mean_turning_axis(motion: Motion, heading: Array, fitted: Array) -> Array:

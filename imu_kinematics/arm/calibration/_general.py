@@ -15,7 +15,7 @@ from ._motion import Motion
 from ._search import starts_without_poses, swapped
 from ._verdict import cross_centre, require_exercise
 
-_HINGE_SPREAD = math.radians(7.0)
+_HINGE_SPREAD = math.radians(7.0)  # up to it, a second axis is only play
 _SOFT_JOINT = np.radians([2.0, 4.0])  # the joint residual's scale: loose mounts shake, but only flesh wanders
 _CROSS_STRAY = math.radians(10.0)  # from moving one axis at a time
 _DECISIVE_COST = 2.0  # of log-likelihood per second of motion

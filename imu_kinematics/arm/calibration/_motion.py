@@ -14,7 +14,7 @@ from .._model import moving_together
 
 KNOT_SPACING = 4.0  # s between the values that the relative heading is interpolated from
 _CHUNK = 200  # ticks that are kept or left out together
-_MAX_TICKS = 5000
+_MAX_TICKS = 5000  # four minutes, which fit in a second
 
 
 @dataclass(frozen=True)

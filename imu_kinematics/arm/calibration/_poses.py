@@ -9,12 +9,12 @@ from ..._arrays import Array
 from ..._errors import InputError
 from ._motion import Motion, unit
 
-STILL_SPEED = 0.35  # rad/s
-_HALF_WINDOW = 0.15  # s
+STILL_SPEED = 0.35  # rad/s; people who hold a pose sway less
+_HALF_WINDOW = 0.15  # s over which a pose is averaged
 _MOVING_SPEED = 1.5  # rad/s; a pose whose time was given may waver more than one that is looked for
-_LEAST_HOLD = 0.6  # s
-_MAX_UPPER_ARM_CHANGE = math.radians(45.0)
-_FOREARM_CHANGE = (math.radians(45.0), math.radians(135.0))
+_LEAST_HOLD = 0.6  # s; the turning points of slow movements are shorter
+_MAX_UPPER_ARM_CHANGE = math.radians(45.0)  # from one pose to the other
+_FOREARM_CHANGE = (math.radians(45.0), math.radians(135.0))  # about a right angle
 
 
 class Pose(NamedTuple):

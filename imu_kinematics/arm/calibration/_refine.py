@@ -18,7 +18,7 @@ from ._poses import angle
 
 _LEAST_DURATION = 15.0  # s
 _CREEP = math.radians(3.0)  # how far a strap is expected to have moved
-_MAX_CHANGE = math.radians(20.0)
+_MAX_CHANGE = math.radians(20.0)  # more is a slip, and spoils the zeros
 _REFINED = ("flexion_axis", "upper_arm_axis", "pronation_axis", "thumb_axis", "axis_sigmas", "ranges")
 
 

@@ -12,8 +12,8 @@ from ._motion import Motion, turned, unit, wrapped
 
 _HEADINGS = np.linspace(-np.pi, np.pi, 36, endpoint=False)
 _ROUGH = math.radians(15.0)  # how far a start's axes are expected to be off
-_TWISTS = 8
-_GENERAL_STARTS = 4
+_TWISTS = 8  # 45° apart, within reach of the fit
+_GENERAL_STARTS = 4  # the best of the guesses
 
 
 def _hemisphere(count: int) -> Array:

@@ -10,12 +10,12 @@ from ..._arrays import Array
 from ..._errors import InputError
 from ._motion import Motion, mean_angle, unit, wrapped
 
-_STROKE = math.radians(30.0)
-_LEAST_STROKES = 4
+_STROKE = math.radians(30.0)  # more than flesh alone gives
+_LEAST_STROKES = 4  # twice to and fro
 _SHOULDER_SHARE = 0.5  # of a stroke, that the upper arm may turn meanwhile on flesh
-_LEAST_TILT = math.radians(20.0)
-_MAX_AXIS_SIGMA = math.radians(15.0)
-_MAX_SPREAD = math.radians(25.0)
+_LEAST_TILT = math.radians(20.0)  # of the upper arm, for the heading to show
+_MAX_AXIS_SIGMA = math.radians(15.0)  # three times that of an ordinary routine
+_MAX_SPREAD = math.radians(30.0)  # the softest arm that we have seen strayed by 20°
 _MOVEMENTS = (
     "flexion (bend and straighten the elbow several times, with the upper arm quiet)",
     "pronation (turn the palm up and down several times, with the elbow bent)",

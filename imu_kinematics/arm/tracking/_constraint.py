@@ -39,8 +39,8 @@ from ._heading import (
 _Y, _Z = (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
 
 # Seconds for which an error lasts, so that this much evidence counts as one measurement.
-_RIGID_MEMORY = 1.0
-_SOFT_MEMORY = 8.0
+_RIGID_MEMORY = 1.0  # of a mechanism's angle between the axes
+_SOFT_MEMORY = 8.0  # of a person's
 _MOTION_MEMORY = 0.5  # of accelerations and rates
 _RANGE_MEMORY = 0.1  # short, as a range is a hard fact
 _FIRST_LOOK = 0.25  # s over which the first, wholly new measurement is taken
@@ -50,9 +50,9 @@ _WANDER_PER_RATE = math.radians(0.3)  # per √s and rad/s, from their scale err
 _STILL = 0.05  # rad/s
 _LEAST_ACCELERATION = 0.1  # m/s², that an error of tilt does not explain
 _MID_FLEXION = math.radians(70.0)  # of a range from −25° to 165°
-_RANGE_SIGMA = math.radians(10.0)
+_RANGE_SIGMA = math.radians(10.0)  # by which people's ranges differ
 _LASTING_WITH_LEVERS = math.radians(4.0)  # the heading's error that remains on flesh
-_LASTING_WITHOUT = math.radians(10.0)
+_LASTING_WITHOUT = math.radians(10.0)  # as people show it when north is taken from them
 
 _DISTURBANCE = math.radians(10.0)  # a larger swing of north is a magnet
 _NORTH_FOLLOWING = 30.0  # s in which a smaller one is followed
@@ -114,8 +114,7 @@ def _let_time_pass(constraint: Constraint, pairing: Pairing, grid: Array, tick: 
     if constraint.speed < _STILL:
         hold_still(constraint.heading, dt, min(abs(constraint.relative_turn), DRIFT_SIGMA))
     variance = (_WANDER**2 + (_WANDER_PER_RATE * speed) ** 2) * dt
-    predict(constraint.heading, grid, dt, variance + upper.heading_variance + fore.heading_variance)
-    upper.heading_variance = fore.heading_variance = 0.0
+    predict(constraint.heading, grid, dt, variance)
     return min(dt, 4.0 * TICK)
 
 

@@ -13,7 +13,7 @@ IN_USE, SET_ASIDE, FROZEN = range(3)
 
 _JUMP = math.radians(10.0)  # of the difference to the sensors, in one step of the encoder
 _SOFT_TOLERANCE = math.radians(18.0)  # in daily tasks the sensors alone are briefly this far off
-_RIGID_TOLERANCE = math.radians(6.0)
+_RIGID_TOLERANCE = math.radians(6.0)  # three times a mechanism's error
 _PATIENCE = 0.4  # s of disagreement
 _PROBATION = 2.0  # s of agreement, after which one that was set aside is used again
 _FROZEN_TRAVEL = math.radians(6.0)  # of the joint beyond its play, without a count from its encoder

@@ -12,7 +12,7 @@ from ..._arrays import Array
 from ..._kernel import kernel
 from ...geometry._scalar import Vector, wrap
 
-CELLS = 240
+CELLS = 240  # of 1.5°, finer than any σ that it reaches
 _CELL = 2.0 * math.pi / CELLS
 _COS, _SIN = np.cos(_CELL * np.arange(CELLS)), np.sin(_CELL * np.arange(CELLS))
 _NEAR = CELLS // 12  # cells either side of the peak that count as the same answer: 30°

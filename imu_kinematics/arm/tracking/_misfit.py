@@ -21,15 +21,15 @@ _EDGE = math.radians(60.0)  # rad/s: a limb's rate does not step by this within 
 _EDGE_TIME = 0.01  # s; with sparser samples a tremor looks like steps, so these must be far larger
 _SMOOTH_BESIDE = 0.25  # of the step; a limb that is struck rings, and shakes the other sensor too
 _SLIP_TIME = 0.6  # s within which a slip starts and stops
-_SLIP_TURN = math.radians(15.0)
+_SLIP_TURN = math.radians(15.0)  # a lesser one stays within 3σ
 
 _LIVELIER = 1.3  # times the forearm's speed
 _LEAD_LIMIT = 4.0  # rad of the upper arm's travel beyond that; people reached 0.8
 
 _SIGN_OF_LIFE = math.radians(0.25)  # of tilt; people's raised arms moved by 0.7° in their stillest second
 _LIFELESS_TIME = 2.0  # s
-_RAISED = math.cos(math.radians(60.0))
-_FLAT = math.cos(math.radians(5.0))
+_RAISED = math.cos(math.radians(60.0))  # a sensor on the arm's side lies flat at 90°
+_FLAT = math.cos(math.radians(5.0))  # as level as a table is
 
 _OVERHEAD = math.cos(math.radians(120.0))  # on average, nobody works higher
 _POSTURE_MEMORY = 60.0  # s

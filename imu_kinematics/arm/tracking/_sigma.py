@@ -15,7 +15,7 @@ from ._posture import Turns, joint_centres, turned
 _NONE, _X, _Y, _Z = (0.0, 0.0, 0.0), (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
 
 _UPPER_AXIS_ON_FLESH = math.radians(2.5)  # of the long axis, each way
-_FORE_AXIS_ON_FLESH = math.radians(2.0)
+_FORE_AXIS_ON_FLESH = math.radians(2.0)  # likewise
 _THUMB = math.radians(3.0)  # how well people hold their thumb up
 _FORWARD = math.radians(6.0)  # and their forearm forward
 _LEAST_TILT = math.radians(0.5)  # of a source that says nothing of its own

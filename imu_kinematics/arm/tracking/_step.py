@@ -66,7 +66,7 @@ from ._states import (
 from ._timing import MAX_DELAY, Timing, watch_timing
 
 _DOUBT_TO_START = 0.15  # the chance of the heading being 30° off, below which it counts as known
-_DOUBT_TO_STOP = 0.3
+_DOUBT_TO_STOP = 0.3  # and above which it no longer does
 _EASE = 0.1  # s in which the heading and the delay follow their estimates, which move in ticks
 _ADOPTION_TIME = 3.0  # s in which a refinement is blended in
 _SCATTER_SHARE = 0.15  # of the stamps' largest scatter, which the even clock leaves as a σ

@@ -34,14 +34,14 @@ _Y, _Z = (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
 _REACH = 6  # ticks either way: 0.3 s
 _LAGS = 2 * _REACH + 1
 _RIGID_MEMORY = 5.0  # s of movement
-_SOFT_MEMORY = 30.0
+_SOFT_MEMORY = 30.0  # on flesh
 _BRISK = 0.5  # rad/s from which a tick counts in full
 _TREND_TIME = 1.0  # s; slower changes of speed say nothing about a delay
-_LEAST_CORRELATION = 0.6
+_LEAST_CORRELATION = 0.6  # below it a peak is chance
 _LEAST_RATE = 0.1  # rad/s, RMS
 _LEAST_CURVATURE = 0.001  # per tick²: that of a swing every 10 s
 _RIGID_DOUBT = 0.005  # s: the estimate's σ. Three times as much is a delay.
-_SOFT_DOUBT = 0.012
+_SOFT_DOUBT = 0.012  # the scatter among people
 _FLESH_LAG = 0.012  # s by which flesh follows the bone's twist
 
 

@@ -237,3 +237,9 @@ def test_an_orientation_in_doubt_widens_every_sigma_or_is_withheld():
 def test_bad_arguments_are_named(call, cause):
     with pytest.raises(InputError, match=cause):
         call()
+
+
+def test_without_north_an_arm_may_hang_still_for_minutes():
+    arm = SimulatedArm(lambda t: BENT + ease(t, 3.0, 4.0) * (HANGING - BENT), flesh=True)
+    samples = exact(arm, 150.0, rates=20.0)
+    assert ArmTracker(person(), use_mag=False).update_batch(samples)["valid"][20:].all()
