@@ -16,11 +16,11 @@ from ._plain import count_rows, on_plain_records, row_places, taking_lists, with
 _LONG_CALL = 50_000  # rows: as plain Python, a good part of the time that compiling takes
 _NOTICEABLE = 2.0  # s spent in plain Python, after which the user is told why
 
-_WAITING = "compiling the estimators; it takes up to a minute, once after an installation"
+_WAITING = "compiling the estimators; it takes a minute or two, once after an installation"
 _WAITING_WITHOUT_CACHE = (
     "compiling the estimators; set NUMBA_CACHE_DIR to a writable folder to do it only once"
 )
-_SLOW = "the estimators are slower until they are compiled; it takes a minute, once after an installation"
+_SLOW = "the estimators are slower until they are compiled: a minute or two, once after an installation"
 
 
 @cache
