@@ -11,6 +11,7 @@ from .._calibration import ArmCalibration
 from .._kinematics import about_z, elbow_angles
 from .._model import bend_and_lag
 from .._ticks import FORE_QUAT, HEADING, STRETCH, UPPER_QUAT, T, speed_between
+from ..calibration._advice import BEND, HANG
 from ..calibration._poses import STILL_SPEED
 
 _HOLD = 0.8  # s for each pose
@@ -20,10 +21,7 @@ _ROUGHLY = math.radians(28.0)  # forearms sag, and thumbs lean
 _STROKE = math.radians(45.0)  # that a joint without poses has to move through
 _STROKE_TIME = 4.0  # s, which is long enough for a misfit to show
 
-_POSES = {
-    "hanging": "Let the arm hang straight down, and hold still",
-    "bent": "Bend the elbow to 90°, forearm forward, thumb up, and hold still",
-}
+_POSES = {"hanging": HANG.prompt, "bent": BEND.prompt}
 
 
 class Check:
