@@ -82,6 +82,7 @@ class Compass:
     departure: float
     assent: float  # s of motion for which the field has agreed with the earth's
     tried_for: float  # the same without the time at rest
+    failed_for: float  # s of motion for which it has not, since it was taken
     dissent: float  # s of motion for which it has stayed near `rival` instead
     rival: Floats3
     moved_for: float
@@ -172,7 +173,7 @@ def _adopt(compass: Compass, kalman: Kalman, tuning: Tuning, field: Vector) -> N
     put3(compass.earth, field)
     restart(kalman, DISTURBANCE, 3, tuning.first_disturbance**2 * _strength_squared(compass))
     compass.has_north = True
-    compass.change = compass.departure = compass.dissent = 0.0
+    compass.change = compass.departure = compass.dissent = compass.failed_for = 0.0
 
 
 @kernel
@@ -198,6 +199,8 @@ def _is_outvoted(
     if compass.has_rested and compass.tried_for < tuning.trial_time:
         # A rest lends weight even to what an uncalibrated magnetometer reads, so be lenient with its rival.
         wander += tuning.wander_by_iron * min(iron, 1.0)
+    if compass.departure >= tuning.tolerance**2 and compass.has_rested and iron > 2.0 * tuning.tolerance:
+        compass.failed_for += moved
     if compass.departure < tuning.tolerance**2:
         compass.tried_for += moved - tuning.novelty_at_rest * duration
         assent = compass.assent + max(moved, tuning.assent_at_rest * duration)
@@ -207,7 +210,8 @@ def _is_outvoted(
         compass.dissent = 0.0
     else:
         compass.dissent += moved
-    return compass.dissent > tuning.least_dissent + tuning.dissent_by_assent * compass.assent
+    has_failed = compass.failed_for > compass.tried_for + tuning.longest_failure
+    return has_failed or compass.dissent > tuning.least_dissent + tuning.dissent_by_assent * compass.assent
 
 
 @kernel

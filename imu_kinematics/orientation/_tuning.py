@@ -49,6 +49,7 @@ class Tuning:
     dissent_by_assent: float = 0.25  # and so much more per second for which the old one held
     wander_by_iron: float = 0.3  # of the hard iron, by which a steady field may wander through soft iron
     trial_time: float = 3.0  # s of agreement in motion after which the earth's field has been tried
+    longest_failure: float = 8.0  # s more of disagreement than agreement in motion, to give it up regardless
     assent_at_rest: float = 0.2  # what a second of holding counts for at rest
     field_memory: float = 40.0  # s of motion
 
