@@ -29,7 +29,9 @@ def _spin(executable: str) -> None:
         raise InputError(NO_ROS)
     import rclpy
     from rclpy.signals import SignalHandlerOptions
+    from rclpy.task import Future
 
+    from ._base import EstimatorNode
     from ._build import destroying, node_class
     from ._executor import executing, spare_dds_timers
 
@@ -44,7 +46,10 @@ def _spin(executable: str) -> None:
     with destroying([node, *node.members]) as nodes, executing(nodes) as executor:
         _on_signals(node.finish)
         while not node.finished:
-            executor.spin_once(timeout_sec=0.1)
+            if isinstance(node, EstimatorNode):  # only a signal ends it, so it can stay in the executor
+                executor.spin_until_future_complete(Future(), timeout_sec=0.1)
+            else:
+                executor.spin_once(timeout_sec=0.1)
     rclpy.shutdown()
     if node.failure:
         raise node.failure

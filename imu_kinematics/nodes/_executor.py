@@ -27,7 +27,7 @@ def spare_dds_timers() -> None:
 
 @contextmanager
 def executing(nodes: Iterable[Node], context: Context | None = None) -> Iterator[Executor]:
-    """Drive it with `spin_once`: in some builds EventsExecutor's `spin` delivers nothing."""
+    """Drive it with a timeout: in some builds EventsExecutor's `spin` delivers nothing."""
     executor = _Executor(context=context)
     for node in nodes:
         executor.add_node(node)
