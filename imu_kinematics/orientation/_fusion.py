@@ -173,7 +173,7 @@ def start(state: State, gyr: Vector, acc: Vector) -> None:
 def skip_gap(state: State, gyr: Vector, acc: Vector, gap: float) -> None:
     kalman, tuning = state.kalman, state.tuning
     before, after = corrected_rate(kalman, get3(state.doubts.gyr.last)), corrected_rate(kalman, gyr)
-    _realign(state, acc, max(norm(before), norm(after), UNSEEN_RATE) * gap)
+    _realign(state, acc, max(norm(before), norm(after), UNSEEN_RATE) * min(gap, math.pi / UNSEEN_RATE))
     resume(state.doubts, gyr, acc)
     forgive(state.faults)
     widen(kalman, GYR_BIAS, 3, min(tuning.gyr_bias_walk**2 * gap, tuning.gyr_bias_typical**2))
