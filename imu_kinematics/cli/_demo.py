@@ -43,9 +43,7 @@ def _deliver(workshop: Path, folder: Path) -> None:
 def demo(folder: Path) -> None:
     """Run a simulated arm and whisker through the real nodes, and print the errors against the truth."""
     _check_folder(folder)
-    click.echo(
-        "Simulating and calibrating (the first run also compiles, which takes a minute or two)", err=True
-    )
+    click.echo("Simulating and calibrating (slower the first time, while the estimators compile)", err=True)
     from ..nodes._executables import NO_ROS, ros_is_available
     from ..report._rig import rig_page
     from ..rig._demo import write_demo_rig

@@ -150,5 +150,5 @@ def test_recovers(bench, request, kind, fault):
 def test_a_truncated_message_is_counted(bench):
     node = bench.start("orientation_node")
     bench.publisher(Imu, "imu/data_raw").publish(serialize_message(imu(0.0))[:100])
-    bench.until(lambda: node.inputs[-1].received)
+    bench.until(lambda: any(port.received for port in node.inputs))
     assert values(bench.report(node))["malformed messages on /imu/data_raw"] == "1"
