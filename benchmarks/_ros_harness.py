@@ -126,9 +126,7 @@ class Feeder:
 
 
 def start_ros() -> None:
-    set_environment(
-        {**loopback_environment(), "ROS_DOMAIN_ID": str(unused_domain()), "IMU_KINEMATICS_COMPILE_FIRST": "1"}
-    )
+    set_environment({**loopback_environment(), "ROS_DOMAIN_ID": str(unused_domain())})
     rclpy.init(args=[])
 
 

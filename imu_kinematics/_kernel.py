@@ -1,26 +1,59 @@
-"""`@kernel` compiles a per-sample function with numba where that is installed."""
+"""Per-sample functions, which numba compiles where it is installed. They are correct as plain Python too."""
 
+import logging
 import os
+import re
 import zlib
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, wraps
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Annotated, Any, TypeAlias, TypeVar, cast
 
-from ._compiling._plain import Rows, taking_lists
+import numpy as np
 
 try:
     import numba
+    from numba.core import event
+    from numba.extending import register_jitable
 except ImportError:
     numba = None  # type: ignore[assignment]
 
-__all__ = ["COMPILED", "Rows", "kernel", "without_dispatch"]
-
 Function = TypeVar("Function", bound=Callable[..., Any])
+# Marks an entry's parameter as an array, or a tuple of arrays, with a row per sample, only read, as x[i][j].
+Rows: TypeAlias = Annotated[Any, "rows"]
 
 COMPILED = numba is not None and os.environ.get("NUMBA_DISABLE_JIT", "0") == "0"
 _PACKAGE = Path(__file__).parent
 _CALLEE_FOLDERS = ("geometry", "sensors")
+_MARK = re.compile(rb"@(kernel|entry)")
+
+ENTRIES: list[Any] = []  # the compiled ones, of the modules imported so far
+_uncached: list[Any] = []
+
+
+def kernel(function: Function) -> Function:
+    """A function that kernels and entries may call. Called from Python, it stays plain Python."""
+    return register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function) if COMPILED else function
+
+
+def entry(function: Function) -> Function:
+    """A kernel through which Python enters compiled code. It is compiled on first use, and cached on disk."""
+    if not COMPILED:
+        return cast(Function, _taking_lists(function))
+    # numba's cache misses changes to callees in other files, but is keyed by the qualified name.
+    function.__qualname__ += "_" + _fingerprint(function.__module__.partition(".")[2].partition(".")[0])
+    try:
+        ENTRIES.append(numba.njit(cache=True, error_model="numpy")(function))
+    except RuntimeError:  # nowhere to write a cache
+        ENTRIES.append(numba.njit(error_model="numpy")(function))
+        _uncached.append(function)
+    return cast(Function, ENTRIES[-1])
+
+
+def without_dispatch(function: Function, *example: Any) -> Function:
+    """An entry for arguments of exactly the example's types, which numba then need not look at each call."""
+    return cast(Any, function).compile(tuple(map(numba.typeof, example))) if COMPILED else function
 
 
 @cache
@@ -28,35 +61,60 @@ def _fingerprint(folder: str) -> str:
     """A checksum of every kernel that one in `folder` can call."""
     paths = sorted(path for name in {folder, *_CALLEE_FOLDERS} for path in (_PACKAGE / name).rglob("*.py"))
     sources = (path.read_bytes() for path in paths)
-    return f"{zlib.crc32(b''.join(source for source in sources if b'@kernel' in source)):08x}"
+    return f"{zlib.crc32(b''.join(source for source in sources if _MARK.search(source))):08x}"
 
 
-def kernel(function: Function, *, plain: Callable[..., Any] | None = None) -> Function:
-    """Compile a module-level `function` on first use, and cache it on disk.
-
-    It must also be correct as plain Python, unless `plain` takes its place there.
-    """
-    if not COMPILED:
-        return cast(Function, taking_lists(plain or function))
-    from ._compiling._first_call import FirstCall
-
-    # numba's cache misses changes to callees in other files, but is keyed by the qualified name.
-    function.__qualname__ += "_" + _fingerprint(function.__module__.partition(".")[2].partition(".")[0])
-    try:
-        dispatcher, has_cache = numba.njit(cache=True, error_model="numpy")(function), True
-    except RuntimeError:  # nowhere to write one
-        dispatcher, has_cache = numba.njit(error_model="numpy")(function), False
-    FirstCall.install(dispatcher, plain or function, has_cache)
-    return cast(Function, dispatcher)
-
-
-def without_dispatch(function: Function, *example: Any) -> Function:
-    """A kernel for arguments of exactly the example's types, which numba then need not look at each call.
-
-    One that is still being compiled is returned as it is, so that it can change over.
-    """
-    if not COMPILED:
+def _taking_lists(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Plain Python is several times faster on lists than on NumPy's scalars."""
+    kinds = [kind for name, kind in function.__annotations__.items() if name != "return"]
+    if Rows not in kinds:
         return function
-    function(*example)
-    overload = cast(Any, function).overloads.get(tuple(map(numba.typeof, example)))
-    return overload.entry_point if overload else function
+
+    def as_lists(rows: Rows) -> Rows:
+        if isinstance(rows, tuple):
+            return tuple(map(as_lists, rows))
+        return rows.tolist() if isinstance(rows, np.ndarray) else rows
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        return function(*(as_lists(it) if kind == Rows else it for kind, it in zip(kinds, arguments)))
+
+    return call
+
+
+def how_often() -> str:
+    if _uncached:
+        return "is done at every start, until NUMBA_CACHE_DIR names a writable folder"
+    return "is done once after each installation"
+
+
+@cache
+def _note_compiling() -> None:
+    note = f"compiling the estimators, which takes up to a minute, and {how_often()}"
+    logging.getLogger("imu_kinematics").warning("note: %s", note)
+
+
+_announcers: list[Callable[[], None]] = [_note_compiling]
+
+
+@contextmanager
+def announcing(announce: Callable[[], None]) -> Iterator[None]:
+    """Meanwhile, call this in place of the usual note whenever an entry is not in the cache."""
+    _announcers.append(announce)
+    try:
+        yield
+    finally:
+        _announcers.remove(announce)
+
+
+if COMPILED:
+
+    class _Listener(event.Listener):
+        def on_start(self, started: Any) -> None:
+            if started.data["dispatcher"] in ENTRIES:
+                _announcers[-1]()
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    event.register("numba:compile", _Listener())

@@ -4,13 +4,11 @@ from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import IncludeLaunchDescription, OpaqueFunction
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 
-from imu_kinematics._compiling._background import compile_in_background
 from imu_kinematics.nodes.launching import _launch
 from imu_kinematics.rig._demo import write_demo_rig
 
 
 def start(context: LaunchContext) -> list[Action]:
-    compile_in_background(outlive=False)
     demo = write_demo_rig(_launch.temporary_folder())
     replay = PythonLaunchDescriptionSource(str(_launch.share("launch", "replay.launch.py")))
     arguments = {"recording": str(demo.recording), "rig": str(demo.rig), "loopback": "true"}

@@ -4,14 +4,11 @@ from pathlib import Path
 
 import pytest
 
-from imu_kinematics._compiling._background import COMPILE_FIRST
 from imu_kinematics.cli._main import run
 from imu_kinematics.nodes._isolation import loopback_environment, set_environment, unused_domain
 
 # Before any test can start DDS.
 set_environment({**loopback_environment(), "ROS_DOMAIN_ID": str(unused_domain())})
-# The processes that tests start run compiled code from their first sample, whatever the cache holds.
-os.environ[COMPILE_FIRST] = "1"
 
 
 @pytest.fixture(scope="session")

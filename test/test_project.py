@@ -19,7 +19,6 @@ PUBLIC = ("geometry", "sensors", "orientation", "arm", "whisker", "recordings")
 
 ESTIMATORS = {"orientation", "motion", "arm", "whisker", "sensors", "geometry"}
 MAY_IMPORT = {
-    "_compiling": set(),
     "geometry": set(),
     "sensors": {"geometry"},
     "messages": {"sensors", "geometry"},
@@ -55,7 +54,7 @@ def test_imports_run_one_way(package):
     for path in (ROOT / "imu_kinematics" / package).rglob("*.py"):
         for top, *rest in imported_by(path):
             if top == "imu_kinematics":
-                allowed = {package, "_compiling", *MAY_IMPORT[package]}
+                allowed = {package, *MAY_IMPORT[package]}
                 assert rest[0] not in MAY_IMPORT or rest[0] in allowed, path
             assert package == "nodes" or not ROS.fullmatch(top), path
             assert package not in ESTIMATORS or top not in OUTSIDE_WORLD, path

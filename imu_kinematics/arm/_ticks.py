@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from .._arrays import Array
-from .._kernel import Rows, kernel
+from .._kernel import Rows, entry, kernel
 from ..geometry._scalar import conjugate, multiply, norm, to_rotvec
 from ..sensors._record import Floats, allocate
 from ..sensors._samples import Samples
@@ -126,7 +126,7 @@ def write_tick(pairing: Pairing, tick: Floats) -> None:
         tick[READINGS + joint] = reading(pairing, joint, fore.stamp, PAIRING_LIMIT)
 
 
-@kernel
+@entry
 def _collect_rows(pairings: Any, t: Rows, rows: Rows, ticks: Array) -> int:
     pairing, count = pairings[0], 0
     for i in range(len(t)):
@@ -136,7 +136,7 @@ def _collect_rows(pairings: Any, t: Rows, rows: Rows, ticks: Array) -> int:
     return count
 
 
-@kernel
+@entry
 def collect_sample(pairings: Any, source: int, stamp: float, cells: Floats, tick: Array) -> bool:
     """Take one sample, and fill `tick` if one is due."""
     pairing = pairings[0]

@@ -8,7 +8,6 @@ from types import FrameType
 import click
 
 from .. import InputError, __version__
-from .._compiling._background import compile_in_background
 from ._outcome import one_command
 from ._verbs import VERBS
 
@@ -24,7 +23,7 @@ class _LazyVerbs(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in VERBS:
             return None
-        return getattr(import_module(f".{VERBS[cmd_name][0]}", __package__), cmd_name)
+        return getattr(import_module(f".{VERBS[cmd_name][0]}", __package__), cmd_name.replace("-", "_"))
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Verbs"):
@@ -67,5 +66,4 @@ def main() -> None:
     for name in ("SIGTERM", "SIGHUP"):
         if hasattr(signal, name) and signal.getsignal(number := getattr(signal, name)) == signal.SIG_DFL:
             signal.signal(number, _stop)
-    compile_in_background(outlive=True)
     sys.exit(run(sys.argv[1:]))

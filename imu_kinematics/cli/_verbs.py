@@ -15,4 +15,5 @@ VERBS = {
     "arm": ("_arm", "Calibrate and track an arm."),
     "urdf": ("_urdf", "Write the wearer of a rig as a URDF."),
     "whisker": ("_whisker", "Calibrate a whisker and track its contacts."),
+    "warm-up": ("_warm_up", "Compile the estimators ahead of their first use."),
 }

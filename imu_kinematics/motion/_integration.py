@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, as_floats
 from .._errors import InputError
-from .._kernel import kernel
+from .._kernel import entry, kernel
 from ..geometry._conversions import cross_matrix, matrix_from_quat, quat_from_matrix
 from ..geometry._scalar import Quaternion, Vector, add, cross, from_rotvec, multiply, normalize, scale
 
@@ -76,7 +76,7 @@ def turned(quat: Quaternion, step: float, early: Vector, late: Vector) -> Quater
     return normalize(multiply(quat, from_rotvec(rotvec)))
 
 
-@kernel
+@entry
 def _chain(steps: Array, early: Array, late: Array, quats: Array) -> None:
     quat = (quats[0, 0], quats[0, 1], quats[0, 2], quats[0, 3])
     for i in range(len(steps)):

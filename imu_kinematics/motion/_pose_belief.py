@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
-from .._kernel import kernel
+from .._kernel import entry
 from ..geometry._scalar import (
     Quaternion,
     Vector,
@@ -75,7 +75,7 @@ def start_belief(
     return Belief(source, position, quat, position, multiply(quat, conjugate(source.quat)), full)
 
 
-@kernel
+@entry
 def move_rigidly(
     position: Vector,
     quat: Quaternion,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
-from .._kernel import kernel
+from .._kernel import entry
 from ..geometry._scalar import (
     Quaternion,
     Vector,
@@ -81,7 +81,7 @@ class State(NamedTuple):
         return math.sqrt(max(self.covariance.diagonal()[3 * block : 3 * block + 3].sum(), 0.0))
 
 
-@kernel
+@entry
 def moved(
     pose: Pose, gyr_bias: Vector, acc_bias: Vector, step: float, early: Vector, late: Vector, acc: Vector
 ) -> Pose:

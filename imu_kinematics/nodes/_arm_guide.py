@@ -21,7 +21,6 @@ class Guide:
         self._routine: GuidedCalibration | None = None
         self._fit: Future[ArmCalibration] | None = None
         self._heard_at = 0.0
-        GuidedCalibration("right").update("forearm", 0.0, (1.0, 0.0, 0.0, 0.0))  # compiles its kernel
 
     @property
     def running(self) -> bool:

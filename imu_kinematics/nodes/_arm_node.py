@@ -76,15 +76,12 @@ class ArmNode(EstimatorNode):
             raise InputError(
                 f"side is {settings['side']}, but calibration_file is of a {calibration.side} arm"
             )
-        tracker = ArmTracker(
+        return ArmTracker(
             calibration,
             lengths=(settings["upper_arm_length"], settings["forearm_length"]),
             torso_pose=self._has_trunk_pose,
             **{name: settings[name] for name in _TRACKER_SETTINGS},
         )
-        tracker.update("forearm", 0.0, (1.0, 0.0, 0.0, 0.0))  # compiles its kernel
-        tracker.reset()
-        return tracker
 
     def use(self, calibration: ArmCalibration, needs_check: bool = False) -> None:
         self.tracker, self._is_checking = self._make_tracker(calibration), False

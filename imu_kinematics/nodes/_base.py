@@ -13,6 +13,7 @@ from std_srvs.srv import Trigger
 from .._errors import InputError
 from ..rig._description import own_frame
 from ..rig._parameters import PARAMETERS, Declaration
+from ..rig._warm_up import warm_up
 from ._health import CHECK_PERIOD, ERROR, WARN, Awaited, Condition, Health
 from ._ports import Input, Output
 from ._tf import Broadcaster
@@ -120,6 +121,7 @@ class EstimatorNode(DiagnosedNode):
 
     def __init__(self, executable: str, **options: Any) -> None:
         super().__init__(executable, **options)
+        warm_up(self.get_logger().info, [executable])
         self.offer("~/reset", self._reset)
 
     def reset(self) -> None:

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
 
-from .._compiling._background import compile_in_background
 from .._errors import InputError
 
 NO_ROS = "ROS 2 is not available: source a ROS installation, or install this package with its [ros] extra"
@@ -69,7 +68,6 @@ def _run(executable: str) -> None:
         print(_usage(executable))
         return
     _on_signals(lambda: os._exit(0))  # an exception would surface as a traceback inside an import
-    compile_in_background(outlive=False)
     status = 0
     try:
         _spin(executable)

@@ -47,7 +47,6 @@ class OrientationNode(EstimatorNode):
             constant_dt=settings["constant_dt"] or None,
             **{name: settings[name] for name in ("latency", "gyr_range", "acc_range")},
         )
-        self._warm_up()
         self._unusable, self._unpaired, self._field_strength = 0, 0, math.nan
         self.reset()
         self._child_frame = settings["child_frame"] or self.own_frame("imu_estimate")
@@ -65,11 +64,6 @@ class OrientationNode(EstimatorNode):
         if not settings["use_device_orientation"]:
             self._accel_input = self.listen(Imu, "accel/sample", self._on_accel)
             self._gyro_input = self.listen(Imu, "gyro/sample", self._on_gyro)
-
-    def _warm_up(self) -> None:
-        """Have the kernels compiled before any sample waits for them."""
-        self._filter.update_field(0.0, (0.0, 1.0, -1.0))
-        self._filter.update(0.0, _ORIGIN, (0.0, 0.0, GRAVITY))
 
     def reset(self) -> None:
         self._filter.reset()

@@ -17,7 +17,6 @@ class PoseNode(EstimatorNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("pose_node", **options)
         self._filter = PoseFilter(**{name: self.settings[name] for name in _FILTER_SETTINGS})
-        self._warm_up()
         self.reset()
         self._child_frame = self.settings["child_frame"] or self.own_frame("pose_estimate")
         self._output = self.output(PoseWithCovarianceStamped, "pose")
@@ -29,13 +28,6 @@ class PoseNode(EstimatorNode):
         self._motion = self.listen(
             PoseStamped, "motion", self._on_motion, stale_after=self.settings["stale_after"]
         )
-
-    def _warm_up(self) -> None:
-        origin, identity = (0.0, 0.0, 0.0), (1.0, 0.0, 0.0, 0.0)
-        for t in (0.0, 0.1, 0.2):
-            self._filter.update_motion(t, origin, identity)
-            self._filter.correct_pose(t + 0.03, origin, identity)
-            self._filter.correct_point(t + 0.06, origin)
 
     def reset(self) -> None:
         self._filter.reset()

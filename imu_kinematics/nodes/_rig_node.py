@@ -6,6 +6,7 @@ from typing import Any
 from .._errors import InputError
 from ..rig._description import Rig, read_rig
 from ..rig._drivers import BUILTIN, driver_specs
+from ..rig._warm_up import warm_up
 from ._base import BaseNode
 from ._build import build_node
 
@@ -18,7 +19,7 @@ class RigNode(BaseNode):
         description = read_rig(Path(self.settings["rig_file"]).expanduser())
         rig = Rig.from_dict(description, self.get_namespace())
         drivers = driver_specs(rig, BUILTIN) if self.settings["driver"] == BUILTIN else []
-        # The drivers come last, so that no sample waits while the estimators compile.
+        warm_up(self.get_logger().info, [spec.executable for spec in rig.nodes])
         self.members = [build_node(spec, context=self.context) for spec in [*rig.nodes, *drivers]]
         if "arms" in description:
             from ._body import Body, BodyGuide

@@ -29,7 +29,6 @@ class WhiskerArrayNode(EstimatorNode):
         settings = self.settings
         self._names = settings["whiskers"]
         self._array = WhiskerArray(self._trackers(), settings["max_sigma"], int(settings["surface_points"]))
-        self._array.trackers[0].warm_up()
         self._states: list[ContactState | None] = [None] * len(self._names)
         self._stamp_ns, self._published = 0, self._array.revision
         self._surface_output = self.output(PointCloud2, "whisker/surface", latched=True)

@@ -35,7 +35,6 @@ class WhiskerNode(EstimatorNode):
         self._tracker = WhiskerTracker(
             calibration, **{name: settings[name] for name in WHISKER_TRACKER_SETTINGS}
         )
-        self._tracker.warm_up()
         self._mounting = as_mounting(settings["mount_position"], settings["mount_quat"])
         self._base_frame = settings["child_frame"] or self.own_frame("whisker_base")
         self._state: ContactState | None = None

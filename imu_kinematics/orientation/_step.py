@@ -3,7 +3,7 @@
 import math
 
 from .._arrays import Array
-from .._kernel import Rows, kernel
+from .._kernel import Rows, entry, kernel
 from ..geometry._scalar import Quaternion, Vector, diagonal, dot, norm
 from ..sensors import _stamps
 from ..sensors._clock import even_step
@@ -111,7 +111,7 @@ def _hold_field(state: State, t: float, mag: Vector) -> None:
         put3(state.field, mag)
 
 
-@kernel
+@entry
 def step(
     states: Floats,
     t: float,
@@ -129,7 +129,7 @@ def step(
     return _advance(state, t, (gx, gy, gz), (ax, ay, az)), get4(state.quat)
 
 
-@kernel
+@entry
 def step_rows(
     states: Floats,
     first: int,
@@ -162,7 +162,7 @@ def step_rows(
     return len(t)
 
 
-@kernel
+@entry
 def turn_back(states: Floats, t: float) -> None:
     """Go on from the last sample, now said to be at `t`, with time running the other way."""
     state = states[0]
@@ -170,6 +170,6 @@ def turn_back(states: Floats, t: float) -> None:
     state.t, state.has_field = t, False
 
 
-@kernel
+@entry
 def zero_yaw(states: Floats) -> None:
     face_east(states[0])

@@ -8,7 +8,6 @@ from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 
-from .._compiling._plain import plain_records
 from .._kernel import COMPILED, kernel
 from ..geometry._scalar import Quaternion, Vector
 
@@ -28,10 +27,27 @@ def _dtype(layout: Any) -> np.dtype:
     return np.dtype([(name, _dtype(kind)) for name, kind in layout.__annotations__.items()], align=True)
 
 
-def allocate(layout: type) -> Any:
-    """A sequence of one zeroed record, which numba takes much faster than the bare record."""
+class PlainRecord:
+    """Reached by name as well as by attribute, as a record is."""
+
+    def __init__(self, record: np.void) -> None:
+        for name in record.dtype.names or ():
+            self[name] = PlainRecord(record[name]) if record.dtype[name].names else record[name].tolist()
+
+    def __getitem__(self, name: str) -> Any:
+        return getattr(self, name)
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        setattr(self, name, value)
+
+
+def allocate(layout: type, plain: bool = not COMPILED) -> Any:
+    """A sequence of one zeroed record, which numba takes much faster than the bare record.
+
+    A `plain` one is for kernels that are called from Python.
+    """
     records = np.zeros(1, _dtype(layout))
-    return records if COMPILED else plain_records(records)
+    return [PlainRecord(records[0])] if plain else records
 
 
 @kernel

@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from .._arrays import Array
-from .._kernel import kernel
+from .._kernel import entry
 from ..geometry._scalar import (
     Quaternion,
     Vector,
@@ -32,12 +32,12 @@ _HISTORY = 1024
 _SAME_STAMP = 1e-6
 
 
-@kernel
+@entry
 def compose(a_b: Pose, b_c: Pose) -> Pose:
     return add(a_b[0], rotate(a_b[1], b_c[0])), normalize(multiply(a_b[1], b_c[1]))
 
 
-@kernel
+@entry
 def interpolate(start: Pose, end: Pose, share: float) -> Pose:
     """A `share` above 1 extrapolates."""
     turn = to_rotvec(multiply(conjugate(start[1]), end[1]))
@@ -45,7 +45,7 @@ def interpolate(start: Pose, end: Pose, share: float) -> Pose:
     return position, multiply(start[1], from_rotvec(scale(turn, share)))
 
 
-@kernel
+@entry
 def advance(pose: Pose, before: Twist, after: Twist, duration: float) -> Pose:
     """Follow the screw of the two twists' mean, which is exact for a constant twist."""
     shift = scale(add(before[0], after[0]), 0.5 * duration)
@@ -57,14 +57,14 @@ def advance(pose: Pose, before: Twist, after: Twist, duration: float) -> Pose:
     return compose(pose, (shift, from_rotvec(turn)))
 
 
-@kernel
+@entry
 def carry(before: Pose, after: Pose, point: Vector) -> Vector:
     """Where a point that is fixed in the world is in the base frame `after`, from where it was `before`."""
     offset = add(subtract(before[0], after[0]), rotate(before[1], point))
     return rotate(conjugate(after[1]), offset)
 
 
-@kernel
+@entry
 def motion_between(before: Pose, after: Pose, dimensions: int, height: float) -> Array:
     """`carry` as a matrix [A | c] with p ← A p + c. In the plane, p is (x, y) at z = `height`."""
     q_after_before = multiply(conjugate(after[1]), before[1])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._arrays import Array
-from .._kernel import kernel
+from .._kernel import entry
 from ._field import FieldModel
 from ._fit import DEGREE
 from ._region import as_rows
@@ -20,7 +20,7 @@ def pack_terms(field: FieldModel, height: float) -> Terms:
     return frame, exponents, field.coefficients.T.copy(), as_rows(field.knots), field.weights.T.copy()
 
 
-@kernel
+@entry
 def measure(states: Array, dimensions: int, terms: Terms) -> Array:
     """The reading for each row of `states`, which are laid out as `ContactModel` says."""
     first = field_at(states[0, :dimensions], terms)
@@ -37,7 +37,7 @@ def measure(states: Array, dimensions: int, terms: Terms) -> Array:
     return readings
 
 
-@kernel
+@entry
 def slopes_at(state: Array, dimensions: int, step: float, terms: Terms) -> Array:
     """Central differences, (axes, dimensions)."""
     slopes, probe = np.empty((terms[2].shape[0], dimensions)), state[:dimensions].copy()
@@ -52,7 +52,7 @@ def slopes_at(state: Array, dimensions: int, step: float, terms: Terms) -> Array
     return slopes
 
 
-@kernel
+@entry
 def field_at(point: Array, terms: Terms) -> Array:
     frame, exponents, coefficients, knots, weights = terms
     x = (point[0] - frame[0, 0]) / frame[1, 0]

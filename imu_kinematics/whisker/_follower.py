@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Array
-from .._kernel import kernel
+from .._kernel import entry, kernel
 from ._model import TAIL, ContactModel
 from ._ukf import ContactFilter
 from ._ukf_kernel import cholesky, solve_lower
@@ -123,7 +123,7 @@ class Follower:
                 self._slopes = self._model.slopes(sliding.x)
 
 
-@kernel
+@entry
 def _let_slide(
     x: Array,
     P: Array,
@@ -185,7 +185,7 @@ def _level_directions(slopes: Array) -> Array:
     return directions
 
 
-@kernel
+@entry
 def _widened(covariance: Array, towards: Array, weight: float) -> Array:
     widened = np.empty((len(towards), len(towards)))
     for row in range(len(towards)):
@@ -194,7 +194,7 @@ def _widened(covariance: Array, towards: Array, weight: float) -> Array:
     return widened
 
 
-@kernel
+@entry
 def _average_difference(average: Array, state: Array, other: Array, covariance: Array, share: float) -> float:
     """Move `average` towards the difference of the two contacts, and return its length in σ."""
     squared, variance = 0.0, 1e-300

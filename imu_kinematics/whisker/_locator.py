@@ -6,7 +6,7 @@ from copy import copy
 import numpy as np
 
 from .._arrays import Array
-from .._kernel import kernel
+from .._kernel import entry
 from ..geometry._scalar import Vector, add, rotate
 from ._base import IDENTITY, Pose, carry, motion_between
 from ._estimate import ContactState
@@ -149,7 +149,7 @@ class Locator:
         return point if self._model.dimensions == 3 else (point[0], point[1], self._model.height)
 
 
-@kernel
+@entry
 def _describe(point: Vector, pose: Pose, spread: Array, floor: float) -> tuple[Array, Array, float, Array]:
     covariance, variance = np.zeros((3, 3)), 0.0
     for row in range(len(spread)):

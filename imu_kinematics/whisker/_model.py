@@ -14,7 +14,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._errors import InputError
-from .._kernel import kernel
+from .._kernel import entry
 from ..geometry._scalar import Vector
 from ._calibration import WhiskerCalibration
 from ._field_kernels import field_at, measure, pack_terms, slopes_at
@@ -111,7 +111,7 @@ class ContactModel:
         return np.column_stack([contacts, *(np.full(len(contacts), z) for z in self._padding)])
 
 
-@kernel
+@entry
 def _transition(
     motion: Array, axes: int, drift: float, kept: float, renewed: float
 ) -> tuple[Array, Array, Array]:

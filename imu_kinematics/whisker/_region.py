@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from .._arrays import Array
 from .._errors import InputError
-from .._kernel import kernel
+from .._kernel import entry
 
 MIN_POSITIONS = {2: 12, 3: 24}
 MAX_POSITIONS = 1000
@@ -46,7 +46,7 @@ def as_rows(points: Array) -> Array:
     return rows
 
 
-@kernel
+@entry
 def _distance_outside(x: float, y: float, z: float, facets: Array, rows: Array, reach: float) -> float:
     beyond_hull = (facets[0] * x + facets[1] * y + facets[2] * z + facets[3]).max()
     nearest = ((rows[0] - x) ** 2 + (rows[1] - y) ** 2 + (rows[2] - z) ** 2).min()

@@ -115,7 +115,6 @@ class WhiskerTracker:
         """Compile or load every kernel, so that no later call has to. Changes no result."""
         still = ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
         compose(interpolate(IDENTITY, IDENTITY, 0.5), advance(IDENTITY, still, still, 0.0))
-        classify_stamp(0.0, 0.0, 0.0)
         self._locator.warm_up()
 
     @property

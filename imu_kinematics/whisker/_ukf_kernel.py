@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from .._arrays import Array
-from .._kernel import kernel
+from .._kernel import entry, kernel
 
 
-@kernel
+@entry
 def sigma_points(mean: Array, covariance: Array, reach: float) -> Array:
     """The mean, and then points `reach` σ to either side of it, as filterpy orders them."""
     size, factor = len(mean), cholesky(covariance)
@@ -21,7 +21,7 @@ def sigma_points(mean: Array, covariance: Array, reach: float) -> Array:
     return points
 
 
-@kernel
+@entry
 def correct(
     P: Array, points: Array, expected: Array, Wm: Array, Wc: Array, reading: Array, noise: Array, tail: float
 ) -> tuple[Array, Array, float, float]:

@@ -35,7 +35,7 @@ def fill(target, values):
 def problem():
     rng = np.random.default_rng(0)
     root, jacobian = rng.normal(size=(SIZE, SIZE)), rng.normal(size=(3, SIZE)) * (rng.random((3, SIZE)) < 0.2)
-    kalman = allocate(State)[0]["kalman"]
+    kalman = allocate(State, plain=True)[0]["kalman"]
     fill(kalman["covariance"], root @ root.T)
     fill(kalman["jacobian"], jacobian)
     return kalman, root @ root.T, jacobian
@@ -69,7 +69,7 @@ def test_narrowing_the_bias_is_a_sum_of_three_filters(size):
         likelihood = multivariate_normal.pdf(seen, cov=noise + variance * np.eye(3))
         return likelihood, covariance @ np.linalg.solve(noise, seen), covariance
 
-    state = allocate(State)[0]
+    state = allocate(State, plain=True)[0]
     for name, value in {**DEFAULTS, "gyr_bias_caution": 1.0}.items():
         state["tuning"][name] = value
     _, wide, doubt = posterior(WIDEST_BIAS**2)
@@ -90,7 +90,7 @@ def test_narrowing_the_bias_is_a_sum_of_three_filters(size):
 
 
 def through_a_block(values):
-    state = allocate(State)[0]
+    state = allocate(State, plain=True)[0]
     kalman, block = state["kalman"], state["block"]
     fill(kalman["value"], values)
     q, gyr, acc = tuple(quat_from_rotvec([0.3, -1.0, 2.0]).tolist()), (1.0, -2.0, 0.5), (1.0, 3.0, 9.0)

@@ -45,7 +45,7 @@ def test_lost_samples_cost_little(jitter):
 
 
 def even_steps(stamp_steps):
-    clocks = allocate(Clock)
+    clocks = allocate(Clock, plain=True)
     return np.array([even_step(clocks[0], float(step)) for step in stamp_steps])
 
 

@@ -4,7 +4,7 @@ import math
 from typing import Annotated, Any
 
 from ..._arrays import Array
-from ..._kernel import Rows, kernel
+from ..._kernel import Rows, entry, kernel
 from ...geometry._scalar import (
     conjugate,
     dot,
@@ -104,7 +104,7 @@ class State:
     statuses: Annotated[Floats, len(STATE_OF)]  # how many estimates had each
 
 
-@kernel
+@entry
 def step(states: Any, grid: Array, ticks: Array, out: Array, source: int, stamp: float, cells: Floats) -> int:
     """Take one sample. A forearm's fills `out` and returns its status."""
     state = states[0]
@@ -116,7 +116,7 @@ def step(states: Any, grid: Array, ticks: Array, out: Array, source: int, stamp:
     return _report(state, stamp, out)
 
 
-@kernel
+@entry
 def step_rows(states: Any, grid: Array, ticks: Array, t: Rows, rows: Rows, out: Array, status: Array) -> None:
     state = states[0]
     for i in range(len(t)):

@@ -1,1 +1,0 @@
-"""Starting with an empty cache: kernels run as plain Python while another process compiles them."""
