@@ -10,6 +10,8 @@
     use_mag: true
     # Pass the orientation in imu/data_raw through instead of filtering.
     use_device_orientation: false
+    # Correct a vendor's LPMS driver's acceleration and quaternion, where they contradict each other.
+    check_lpms_signs: false
     # The sampling period in seconds, for useless stamps; 0 uses the stamps. Range: 0 to 0.2.
     constant_dt: 0.0
     # Seconds by which the readings are known to lag their stamps. Range: 0 to 0.1.

@@ -40,8 +40,8 @@ class Wearer:
     def _source(self, playback):
         return lambda now: playback(t if (t := now + self._epoch - self.start) > 0.5 else 0.5 + now % 3)
 
-    def strap_on(self, stack, folder):
-        for (name, stream), model in zip(self._streams.items(), ("LPMS-B2", "LPMS-CU3")):
+    def strap_on(self, stack, folder, models=("LPMS-B2", "LPMS-CU3")):
+        for (name, stream), model in zip(self._streams.items(), models):
             radio = {"batch": 0.04, "drift": 1e-4} if model == "LPMS-B2" else {}
             sensor = StandIn(folder / name, self._source(Playback(*stream)), model, **radio)
             self.sensors.append(stack.enter_context(sensor))

@@ -27,6 +27,8 @@ def stream(node, segment, frame):
     rng, epoch = np.random.default_rng(len(segment)), float(os.environ["STAND_IN_EPOCH"])
     t = time.time() - epoch + 1 + np.arange(RATE * LONGEST_RUN) / RATE
     readings, quat = simulate_imu(ARM.sensor_motion(segment), t, rng), ARM.sensor_motion(segment)(t)[1]
+    if segment == "forearm":  # a series 3, which the vendor's drivers negate and conjugate all the same
+        readings["acc"], quat = -readings["acc"], quat * [1, -1, -1, -1]
     for row in range(len(t)):
         if row % 700 >= 670 or rng.random() < 0.005:  # a 0.3 s gap every 7 s, and single losses
             continue

@@ -72,14 +72,7 @@ class ArmCalibration:
     @property
     def doubts(self) -> list[str]:
         """What a user should know before relying on it."""
-        doubts = []
-        inward = self.carrying < _INWARD_CARRYING and self.outward_reach < _CLEAR_REACH
-        if self.side and (inward or reaches_across(self)):
-            other = "left" if self.side == "right" else "right"
-            doubts.append(
-                f"it moves like a {other} arm, which would invert pronation: check --side or the parameter "
-                "side, and that the world's z and the acceleration at rest point up"
-            )
+        doubts = [doubt] if (doubt := mirror_doubt(self)) else []
         if on_flesh(self) and self.revision < REVISION:
             doubts.append("the calibration is from an older model of the arm: calibrating again will help")
         return doubts
@@ -153,9 +146,15 @@ def on_flesh(calibration: ArmCalibration) -> bool:
     return calibration.side is not None and calibration.softness >= FLESH
 
 
-def reaches_across(calibration: ArmCalibration) -> bool:
-    """A shoulder raises the arm far outwards, and hardly across the body."""
-    return calibration.outward_reach < -_CLEAR_REACH
+def mirror_doubt(calibration: ArmCalibration) -> str:
+    """A shoulder raises the arm far outwards and hardly across the body, and few elbows point inwards."""
+    inward = calibration.carrying < _INWARD_CARRYING and calibration.outward_reach < _CLEAR_REACH
+    if not (calibration.side and (inward or calibration.outward_reach < -_CLEAR_REACH)):
+        return ""
+    return (
+        f"it moves like a {'left' if calibration.side == 'right' else 'right'} arm, which would mirror it: "
+        "check --side or the parameter side, and that the world's z and the acceleration at rest point up"
+    )
 
 
 _KEYS = (

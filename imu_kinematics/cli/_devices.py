@@ -13,7 +13,7 @@ from typing import Any
 import click
 
 from .._errors import InputError
-from ..devices._port import Port, PortError, no_permission
+from ..devices._port import Port, PortError, brltty_advice, no_permission
 from ..devices.lpms._dialogue import BAUDRATES, Dialogue
 from ..devices.lpms._firmware import MODELS
 from ..devices.lpms._frames import START_STREAM, write_frame
@@ -56,9 +56,8 @@ def _list_ports() -> None:
 
     ports = sorted(port for port in list_ports.comports() if port.vid or "rfcomm" in port.device)
     if not ports:
-        click.echo(
-            "No USB or Bluetooth serial port. Plug a sensor in, or pair one and run `sudo rfcomm bind`."
-        )
+        advice = f"Pair a sensor and run `sudo rfcomm bind`, or plug one in{brltty_advice()}"
+        click.echo(f"No USB or Bluetooth serial port. {advice}.")
         return
     rows = [
         (port.device, port.serial_number or "-", port.product or "-", _likelihood(port)) for port in ports

@@ -51,7 +51,7 @@ class _Channel:
         """What has come to be true of the sensor since the last call."""
         setup, facts = self.sensor.setup, [self.connection.problem]
         if setup and self.connection.is_working:
-            facts = [str(setup), *setup.warnings.values(), self.sensor.gravity.error]
+            facts = [str(setup), *self.sensor.warnings.values(), self.sensor.error]
         told, self._told = self._told, set(facts)
         return [f"{self.label}: {fact}" for fact in facts if fact and fact not in told]
 

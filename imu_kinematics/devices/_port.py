@@ -16,6 +16,7 @@ _CHUNK = 4096  # bytes, the size of Linux's terminal buffer
 _WRITE_TIMEOUT = 1.0  # s; a command is a few bytes, so only a dead link takes this long
 _BUSY = (errno.EBUSY, errno.EAGAIN)
 _BLUETOOTH_FAILED = (errno.EHOSTDOWN, errno.EHOSTUNREACH, errno.ECONNREFUSED, errno.ETIMEDOUT)
+_BRLTTY_RULES = [Path(root, "udev/rules.d/85-brltty.rules") for root in ("/etc", "/usr/lib", "/lib")]
 
 
 class PortError(InputError):
@@ -42,7 +43,19 @@ def find_port(name: str) -> str:
             "and give /dev/rfcomm0"
         )
     present = ", ".join(sorted(port.serial_number for port in ports)) or "none"
-    raise PortError(f"no USB port has the serial string {name} (plugged in: {present}): plug it in")
+    raise PortError(
+        f"no USB port has the serial string {name} (plugged in: {present}): plug it in{brltty_advice()}"
+    )
+
+
+def brltty_advice() -> str:
+    """A clause to add where a port is missing. Its udev rule takes a CP210x for a braille display."""
+    for path in _BRLTTY_RULES:
+        with suppress(OSError):
+            if re.search(r"(?im)^[^#\n]*10c4/ea60", path.read_text("utf-8", "replace")):
+                return "; or brltty has taken it: unless you use braille, run `sudo apt remove brltty`"
+            break  # this file hides the later ones
+    return ""
 
 
 def other_users(path: str) -> str:
@@ -68,7 +81,9 @@ def no_permission(path: str) -> str:
 def _why_not(path: str, error: Exception) -> str:
     number = getattr(error, "errno", None)
     if number == errno.ENOENT:
-        return f"{path} does not exist: plug the device in; the verb `devices` lists the ports"
+        return (
+            f"{path} does not exist: plug the device in; the verb `devices` lists the ports{brltty_advice()}"
+        )
     if number in (errno.EACCES, errno.EPERM):
         return no_permission(path)
     if number in _BUSY:

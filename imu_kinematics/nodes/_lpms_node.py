@@ -59,21 +59,18 @@ class LpmsNode(DriverNode):
         condition.values["samples"] = sensor.received
         if not (sensor.setup and sensor.clock and self.connection and self.connection.is_working):
             return condition
-        identity, gravity = sensor.setup.identity, sensor.gravity
-        condition.warnings |= sensor.setup.warnings
+        identity, signs = sensor.setup.identity, sensor.sign_check.signs
+        condition.warnings |= sensor.warnings
         condition.values |= {
             "model": identity.model,
             "firmware": identity.firmware,
             "baudrate": identity.baudrate,
             "rate": sensor.setup.rate,
             "clock drift (ppm)": round(sensor.clock.drift * 1e6),
-            "gravity (m/s²)": round(gravity.strength, 2),
-            "quaternion": "conjugated" if gravity.conjugate else "as sent",
+            "gravity (m/s²)": round(sensor.gravity, 2),
+            "acceleration": "negated" if signs.negate_acc else "as sent",
+            "quaternion": "conjugated" if signs.conjugate_quat else "as sent",
         }
-        if gravity.error:
-            condition.errors["gravity"] = gravity.error
-        elif self.settings["publish_orientation"] and not gravity.quat_fits:
-            condition.warnings["orientation"] = (
-                "the sensor's own orientation disagrees with gravity, and is withheld: reset its offset"
-            )
+        if sensor.error:
+            condition.errors["gravity"] = sensor.error
         return condition

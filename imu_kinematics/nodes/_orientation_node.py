@@ -17,6 +17,7 @@ from ..recordings import load_calibration
 from ..sensors import ImuCalibration
 from ..sensors._calibration import field_mismatch
 from ..sensors._samples import GRAVITY
+from ..sensors._signs import AS_SENT, SignCheck
 from ._base import EstimatorNode
 from ._health import Condition
 
@@ -29,6 +30,7 @@ _Q_WORLD_ENU = {
 _ORIGIN = (0.0, 0.0, 0.0)
 _NO_READING = (math.nan,) * 3
 _OLDEST_ACCEL_NS = 100_000_000  # that may stand in for the present one: a period at 10 Hz
+_LOOK_PERIOD_NS = 50_000_000  # between the samples from which the signs are checked
 _FIELD_STALE_AFTER = 2.0
 _FIELD_OFFSET_WORTH_TELLING = 0.5
 
@@ -48,6 +50,8 @@ class OrientationNode(EstimatorNode):
             **{name: settings[name] for name in ("latency", "gyr_range", "acc_range")},
         )
         self._unusable, self._unpaired, self._field_strength = 0, 0, math.nan
+        self._sign_check = SignCheck(AS_SENT) if settings["check_lpms_signs"] else None
+        self._looked_at_ns = 0
         self.reset()
         self._child_frame = settings["child_frame"] or self.own_frame("imu_estimate")
         self._imu_output = self.output(Imu, "imu/data")
@@ -103,6 +107,8 @@ class OrientationNode(EstimatorNode):
 
     def _on_imu(self, data: bytes) -> None:
         imu = _cdr.read_imu(data)
+        if self._sign_check:
+            imu = self._with_right_signs(imu, self._sign_check)
         # Once it filters it stays with that, as the device's world is not the filter's.
         if not self._filtering and not self.settings["use_device_orientation"]:
             self._filtering = imu.gyr_covariance[0] >= 0 and imu.acc_covariance[0] >= 0
@@ -110,6 +116,14 @@ class OrientationNode(EstimatorNode):
             self._from_filter(imu)
         else:
             self._from_device(imu)
+
+    def _with_right_signs(self, imu: _cdr.Imu, check: SignCheck) -> _cdr.Imu:
+        if not check.has_looked or abs(imu.stamp_ns - self._looked_at_ns) >= _LOOK_PERIOD_NS:
+            self._looked_at_ns, was_overruled = imu.stamp_ns, check.overrules_acc
+            check.look(imu.gyr, imu.acc, imu.quat)
+            if check.overrules_acc != was_overruled:  # its world was upside down
+                self._filter.reset()
+        return imu._replace(acc=check.signs.acc(imu.acc), quat=check.signs.quat(imu.quat))
 
     def _on_accel(self, data: bytes) -> None:
         self._accel = _cdr.read_imu(data)
@@ -194,6 +208,8 @@ class OrientationNode(EstimatorNode):
             condition.warnings["converging"] = "not converged: see the covariance"
         elif not self._filtering and self._latest_quat:
             condition.values = {"source": "the device's own orientation"}
+        if self._sign_check:
+            condition.values["acceleration"] = "negated" if self._sign_check.overrules_acc else "as sent"
         if self._calibration and (mismatch := field_mismatch(self._calibration, self._field_strength)):
             condition.warnings["strength"] = mismatch
         if abs(estimator.field_offset) > _FIELD_OFFSET_WORTH_TELLING:

@@ -59,9 +59,10 @@ DRIVERS = {
 
 
 def suit_rig_to_driver(description: dict[str, Any], package: str) -> None:
-    """Tell the filters where this driver's gyroscope clips, unless the rig does."""
-    if package == "lpms_ig1":
-        for imu in description["imus"].values():
+    """Tell the filters what this driver gets wrong and where its gyroscope clips, unless the rig does."""
+    for imu in description["imus"].values() if package in DRIVERS.keys() - {BUILTIN} else ():
+        imu.setdefault("check_lpms_signs", True)
+        if package == "lpms_ig1":
             imu.setdefault("gyr_range", _IG1_GYR_RANGE)
 
 

@@ -35,7 +35,7 @@ def test_devices_lists_without_sending_and_asks_only_the_named(cli, stand_in, mo
     until(lambda: named.firmware.is_streaming)
     assert named.firmware.settings == named.firmware.flash and not unnamed.firmware.commands
     listed.clear()
-    assert "Plug a sensor in" in cli("devices").out
+    assert "plug one in" in cli("devices").out
 
 
 @pytest.mark.parametrize(("name", "number"), [("out.csv", signal.SIGINT), ("bag", signal.SIGTERM)])

@@ -5,23 +5,23 @@ import itertools
 import math
 import os
 import random
+import struct
 import threading
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import serial
-from lpms_bench import CALM, TILTED, VIOLENT, until
+from lpms_bench import CALM, VIOLENT, until
 from serial.tools import list_ports
 
+from imu_kinematics.devices import _port
 from imu_kinematics.devices._port import Port, PortError
 from imu_kinematics.devices.lpms import _dialogue
 from imu_kinematics.devices.lpms._firmware import MODELS
 from imu_kinematics.devices.lpms._frames import FrameParser, write_frame
-from imu_kinematics.devices.lpms._gravity import GravityCheck
 from imu_kinematics.devices.lpms._stand_in import Playback
-from imu_kinematics.geometry import quat_conjugate, quat_from_rotvec
-from imu_kinematics.recordings import open_recording
+from imu_kinematics.geometry import quat_from_rotvec
 
 
 def test_every_model_is_found_set_up_and_read(stand_in, driver):
@@ -117,6 +117,7 @@ def test_noise_torn_and_lost_frames_are_counted_exactly(stand_in, driver):
     ]
     sensor.line = lambda wire: faults[n // 5 % 4](wire) if (n := next(frames)) < 200 and n % 5 == 0 else wire
     ours.more(300)
+    ours.close()
     assert ours.sensor.counts == {"frames lost": 20, "bytes skipped": 800, "bad frames": 10, "restarts": 0}
     assert np.array([reading.acc for reading in ours.readings]) == pytest.approx(
         np.tile(CALM.acc, (len(ours.readings), 1)), rel=1e-6
@@ -209,35 +210,50 @@ def test_closing_ends_the_thread_and_frees_the_port(stand_in, driver):
     assert driver(sensor.path).more() and not ours.connection.problem
 
 
-@pytest.mark.parametrize(
-    ("scale", "wire_quat", "conjugate", "fits", "error"),
-    [
-        (1.0, quat_conjugate(TILTED), True, True, ""),
-        (1.0, TILTED, False, True, ""),
-        (1.0, quat_from_rotvec([0, 1.5, 0]), True, False, ""),
-        (-1.0, quat_conjugate(TILTED), True, False, "opposite"),
-        (0.5, None, True, True, "0.50 g"),
-    ],
-)
-def test_gravity_decides_the_quaternions_direction_and_shows_a_wrong_sign(
-    scale, wire_quat, conjugate, fits, error
-):
-    check = GravityCheck()
-    for _ in range(20):
-        check.look(VIOLENT.gyr, VIOLENT.acc, tuple(TILTED))
-        check.look(CALM.gyr, scale * np.array(CALM.acc), None if wire_quat is None else tuple(wire_quat))
-    assert (check.conjugate, check.quat_fits) == (conjugate, fits)
-    assert error in check.error and bool(error) == bool(check.error)
+def test_brltty_is_named_where_its_rule_takes_our_bridge(tmp_path, monkeypatch):
+    monkeypatch.setattr(_port, "_BRLTTY_RULES", [tmp_path / "absent", rules := tmp_path / "rules"])
+    for text, is_named in (('ENV{PRODUCT}=="10c4/ea60/*"', True), ('# ENV{PRODUCT}=="10c4/ea60/*"', False)):
+        rules.write_text(f"# Braille\n{text}\n")
+        for name in ("00123E45", str(tmp_path / "ttyUSB0")):
+            with pytest.raises(PortError) as refusal:
+                Port(name, 9600)
+            assert ("remove brltty" in str(refusal.value)) == is_named
 
 
-def test_real_lpms_logs_pass_the_gravity_check(real_data):
-    for path in sorted((real_data / "files/lpms_control").glob("*.csv")):
-        (signals,) = open_recording(path).read().sensors.values()
-        check = GravityCheck()
-        for gyr, acc, quat in zip(*(signals[name][::5].tolist() for name in ("gyr", "acc", "quat"))):
-            check.look(gyr, acc, (quat[0], -quat[1], -quat[2], -quat[3]))
-            assert check.conjugate and check.quat_fits and not check.error
-        assert check.strength == pytest.approx(9.81, rel=0.05)
+def test_an_older_models_own_calibration_is_applied_by_the_vendors_formulas(stand_in, driver):
+    stored = {
+        51: (0, 1, 0, -1, 0, 0, 0, 0, 2), 49: (180 / math.pi, 0, 0),
+        30: (1, 0.5, 0, 0, 1, 0, 0, 0, 1), 28: (0, 0, 0.25),
+        38: (2, 0, 0, 0, 1, 0, 0, 1, 1), 36: (10, 20, 30),
+    }  # fmt: skip
+
+    def change(command, payload):
+        if command == 9:  # rates, acceleration and field; no quaternion
+            return 9, payload[:4] + struct.pack("<13f", 1, 2, 3, 0, 2, -1, 11, 22, 33, 0, 0, 0, 0)
+        return command, np.array(stored[command], "<f4").tobytes() if command in stored else payload
+
+    sensor = stand_in("LPMS-B2")
+    sensor.line = rewriting(change)
+    reading = driver(sensor.path).more()
+    assert reading.gyr == pytest.approx((3, -1, 6)) and reading.mag == pytest.approx((2e-6, 2e-6, 5e-6))
+    assert reading.acc == pytest.approx(-9.81 * np.array([1, 2, -0.75]))
+
+
+@pytest.mark.parametrize("answer", [(38, bytes(36)), (38, b"\xff" * 36), (38, bytes(8)), (1, b"")])
+def test_a_blank_or_refused_calibration_is_left_out_and_named(stand_in, driver, answer):
+    sensor = stand_in("LPMS-B2")
+    sensor.line = rewriting(lambda command, payload: answer if command == 38 else (command, payload))
+    ours = driver(sensor.path)
+    assert ours.more().acc == pytest.approx(CALM.acc, rel=1e-6) and all(ours.more().mag)
+    assert list(ours.sensor.warnings) == ["mag"]
+
+
+def test_a_wrong_strength_of_gravity_is_an_error(stand_in, driver):
+    sound, weak = (
+        driver(stand_in(motion=CALM._replace(acc=(0, 0, g)), name=str(g)).path) for g in (9.6, 4.9)
+    )
+    until(lambda: sound.sensor.gravity > 0 and "0.50 g" in weak.sensor.error)
+    assert not sound.sensor.error
 
 
 def test_a_recording_of_quaternions_plays_as_rates_and_gravity_with_its_gaps():

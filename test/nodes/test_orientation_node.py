@@ -15,7 +15,7 @@ from rclpy.parameter import Parameter
 from ros_bench import NORTH, UP, field, imu, seconds, values, wxyz, xyz
 from sensor_msgs.msg import Imu
 
-from imu_kinematics.geometry._quaternions import angle_between, quat_from_rotvec, quat_rotate
+from imu_kinematics.geometry._quaternions import angle_between, quat_conjugate, quat_from_rotvec, quat_rotate
 from imu_kinematics.nodes._executor import spare_dds_timers
 from imu_kinematics.orientation import OrientationFilter
 from imu_kinematics.recordings import save_calibration
@@ -182,3 +182,20 @@ def test_madgwicks_own_parameters_get_one_warning(bench):
     process.stop()
     (warning,) = [line for line in process.log.splitlines() if "gain" in line or "zeta" in line]
     assert "gain, zeta, stateless" in warning
+
+
+@pytest.mark.parametrize("use_device_orientation", [False, True])
+@pytest.mark.parametrize("is_series_3", [False, True])
+def test_a_vendors_driver_is_corrected_where_it_contradicts_itself(
+    bench, is_series_3, use_device_orientation
+):
+    true = quat_from_rotvec([0.9, -0.4, 0.0])
+    acc = quat_rotate(quat_conjugate(true), (0, 0, 9.81))
+    sent = {"acc": -acc, "quat": quat_conjugate(true)} if is_series_3 else {"acc": acc, "quat": true}
+    bench.start("orientation_node", check_lpms_signs=True, use_device_orientation=use_device_orientation)
+    heard = bench.watch(Imu, "imu/data")
+    for row in range(20):
+        bench.send("imu/data_raw", imu(1 + row / 100, **sent))
+    bench.until(lambda: heard and seconds(heard[-1]) > 1.185)
+    assert xyz(heard[-1].linear_acceleration) == pytest.approx(acc)
+    assert quat_rotate(wxyz(heard[-1].orientation), acc) == pytest.approx([0, 0, 9.81], abs=0.05)

@@ -15,7 +15,7 @@ from scenarios import DEMO_FRAMES, RATE, Watch, check_one_parent_each
 
 from imu_kinematics.nodes._tf import TFMessage
 from imu_kinematics.rig._description import Rig, read_rig
-from imu_kinematics.rig._drivers import driver_specs
+from imu_kinematics.rig._drivers import driver_specs, suit_rig_to_driver
 
 RVIZ = Path(__file__).parents[2] / "config" / "exoskeleton.rviz"
 
@@ -45,6 +45,7 @@ def test_stand_in_drivers_and_rig_node(bench, demo, tmp_path, monkeypatch):
         "imus": {name: {"device": serial} for serial, name in stand_in_driver.SEGMENTS.items()},
         "arm": {"calibration_file": str(demo[0].rig.with_name("arm.yaml"))},
     }
+    suit_rig_to_driver(description, "openzen_driver")
     (tmp_path / "rig.yaml").write_text(yaml.safe_dump(description))
     epoch, watch = time.time(), Watch(bench, "/right")
     monkeypatch.setenv("STAND_IN_EPOCH", str(epoch))

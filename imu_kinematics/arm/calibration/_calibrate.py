@@ -14,6 +14,7 @@ from ._best_fit import lies_along
 from ._elbow import elbow
 from ._encoder_fit import with_encoders
 from ._general import general_joint
+from ._mirror import require_side
 from ._motion import Motion, most_telling, motion_from_ticks
 from ._poses import Pose, given_poses, rests_in, rows_at
 from ._routine import BEGUN, readings_of
@@ -61,8 +62,11 @@ def calibrate_ticks(
         calibration, heading = general_joint(motion, north)
         return with_encoders(calibration, motion, heading)
     if pose_times:
-        return _from_poses(motion, side, *given_poses(motion, *pose_times), north)
-    return _from_rests(motion, side, north)
+        calibration = _from_poses(motion, side, *given_poses(motion, *pose_times), north)
+    else:
+        calibration = _from_rests(motion, side, north)
+    require_side(calibration)
+    return calibration
 
 
 def _from_poses(motion: Motion, side: str, hanging: Pose, bent: Pose, north: float | None) -> ArmCalibration:

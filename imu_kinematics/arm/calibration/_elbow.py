@@ -15,6 +15,7 @@ from ._axis_fit import NORTH_SIGMA, AxisFit, AxisPrior, Solution, near_axis
 from ._best_fit import best_fit, lies_along
 from ._describe import MAX_LEVER_NOISE, describe, limb_softness
 from ._frames import frame_about_y
+from ._mirror import require_one_up
 from ._motion import Motion, mean_angle, turned, unit
 from ._poses import Pose, angle, rows_at
 from ._search import starts_from_poses
@@ -32,6 +33,7 @@ def elbow(
 ) -> tuple[ArmCalibration, Array]:
     """The calibration, and the heading in each row."""
     sign, bent_rows = side_sign(side), rows_at(motion, bent.t)
+    require_one_up(motion, partial(_cost_without_north, hanging, bent))
     fit, solution = _fit_as_rigid(motion, hanging, bent, north)
     softness = limb_softness(solution)
     if softness >= FLESH:
@@ -68,6 +70,11 @@ def _fit_as_rigid(motion: Motion, hanging: Pose, bent: Pose, north: float | None
     ]
     starts = partial(starts_from_poses, upper_up=hanging.upper_up, fore_up=hanging.fore_up)
     return best_fit(motion, starts, north, priors=priors, upper_up=hanging.upper_up)
+
+
+def _cost_without_north(hanging: Pose, bent: Pose, motion: Motion, fore_up: float) -> float:
+    hanging, bent = (pose._replace(fore_up=fore_up * pose.fore_up) for pose in (hanging, bent))
+    return _fit_as_rigid(motion, hanging, bent, None)[1].cost
 
 
 def _fit_on_flesh(

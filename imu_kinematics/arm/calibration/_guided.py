@@ -10,7 +10,7 @@ import numpy as np
 from ..._arrays import Array
 from ..._errors import InputError
 from ...sensors._record import allocate
-from .._calibration import ArmCalibration, reaches_across
+from .._calibration import ArmCalibration
 from .._kinematics import side_sign
 from .._packing import pack_readings, pack_sample
 from .._ticks import COLUMNS, PAIRING_LIMIT, STRETCH, TICK, Pairing, T, collect_sample, speed_between
@@ -110,7 +110,7 @@ class GuidedCalibration:
         if self._advice.poses is None:
             raise InputError(self._failure or "the guided calibration has not finished")
         hanging, bent = self._advice.poses
-        return partial(_fit, np.array(self._ticks), self._side, (hanging.t, bent.t), self._use_mag)
+        return partial(calibrate_ticks, np.array(self._ticks), self._side, (hanging.t, bent.t), self._use_mag)
 
     def _seen(self) -> str:
         return _GAPS if self._since_gap < _GAP_REMEMBERED and not self.finished else self._advice.seen
@@ -134,10 +134,3 @@ class GuidedCalibration:
             seen = self._seen()
             missed = f"{self._advice.step.missed} within {self._step_timeout:g} s"
             self._failure = _GAPS if seen == _GAPS else missed + (f" ({seen})" if seen else "")
-
-
-def _fit(ticks: Array, side: str, pose_times: tuple[float, float], use_mag: bool) -> ArmCalibration:
-    calibration = calibrate_ticks(ticks, side, pose_times, use_mag)
-    if reaches_across(calibration):  # it was asked to reach outwards
-        raise InputError(calibration.doubts[0])
-    return calibration

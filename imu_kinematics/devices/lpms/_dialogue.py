@@ -18,6 +18,7 @@ _TRIES = 2  # the first answer after opening can be lost
 _GLANCE = 0.2  # s to wait for an answer at a baud rate that may be wrong
 _PATIENCE = 2.0  # s to wait for one from a sensor that is there, as the vendor's library does
 _LONGEST_READ = 0.1  # s, so that closing is prompt
+_FILLER, _BETWEEN_BYTES = b"\n" * 10, 0.001  # s; as the vendor's library has them
 _KEPT = 256  # bytes, a few lines of text
 _TEXT_LINES = re.compile(rb"([\t -~]{3,}\r?\n){2}")
 _INTEGER = struct.Struct("<I")
@@ -46,9 +47,14 @@ class Dialogue:
         self._has_heard_frames = False
 
     def _request(
-        self, command: int, payload: bytes, answers: Callable[[Frame], bool], patience: float = _PATIENCE
+        self,
+        command: int,
+        payload: bytes,
+        answers: Callable[[Frame], bool],
+        patience: float = _PATIENCE,
+        interrupting: bool = False,
     ) -> Frame | None:
-        self.port.write(write_frame(command, payload))
+        (self._interrupt_with if interrupting else self.port.write)(write_frame(command, payload))
         sent_at = time.monotonic()
         while True:
             is_overdue = time.monotonic() - sent_at > (_PATIENCE if self._has_heard_frames else patience)
@@ -60,6 +66,12 @@ class Dialogue:
                 self._has_heard_frames |= frame != (command, payload)  # an echo proves nothing
             if is_overdue:
                 return None
+
+    def _interrupt_with(self, frame: bytes) -> None:
+        """On RS-485 a command collides with the stream, but single bytes get through between its frames."""
+        for byte in _FILLER + frame:
+            self.port.write(bytes([byte]))
+            time.sleep(_BETWEEN_BYTES)
 
     def read(self, command: int) -> bytes | None:
         """None if it is refused or not answered."""
@@ -100,8 +112,8 @@ class Dialogue:
         prints_text = False
         for baudrate in baudrates:
             self.port.set_baudrate(baudrate)
-            for _ in range(_TRIES):
-                if self._request(STOP_STREAM, b"", lambda frame: frame[0] == ACK, patience):
+            for attempt in range(_TRIES):
+                if self._request(STOP_STREAM, b"", lambda frame: frame[0] == ACK, patience, attempt > 0):
                     return baudrate
                 prints_text |= bool(_TEXT_LINES.search(self._heard))
             if self._has_heard_frames:

@@ -5,6 +5,8 @@ import struct
 from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from ...sensors._samples import GRAVITY
 from ._frames import ACK, NACK, START_STREAM, STOP_STREAM, Frame
 
@@ -13,11 +15,27 @@ MODELS = {  # with the baud rate from the factory
     "LPMS-CU2": 921600,
     "LPMS-ME1": 115200,
     "LPMS-IG1-RS232": 921600,
+    "LPMS-IG1-RS485": 115200,
     "LPMS-CU3": 921600,
     "LPMS-BE1": 115200,
 }
 _NO_VECTOR = (0.0, 0.0, 0.0)
-_IDENTITY_MATRIX = struct.pack("<9f", 1, 0, 0, 0, 1, 0, 0, 0, 1)
+# A first-generation unit's made-up calibration: for each signal a matrix, and a vector in deg/s, g or µT.
+_CALIBRATION = {
+    "gyr": (
+        np.array([[1.02, 0.01, 0.0], [-0.005, 0.99, 0.015], [0.01, 0.0, 1.01]]),
+        np.array([0.5, -1.0, 0.25]),
+    ),
+    "acc": (
+        np.array([[0.98, 0.0, 0.02], [0.01, 1.01, 0.0], [-0.01, 0.015, 1.02]]),
+        np.array([0.03, -0.02, 0.04]),
+    ),
+    "mag": (
+        np.array([[1.1, 0.05, 0.0], [0.02, 0.9, -0.04], [0.0, 0.03, 1.05]]),
+        np.array([25.0, -40.0, 10.0]),
+    ),
+}
+_UNDOING = {signal: np.linalg.inv(matrix) for signal, (matrix, _) in _CALIBRATION.items()}
 
 
 class Motion(NamedTuple):
@@ -48,11 +66,23 @@ class Firmware:
         self.commands: list[int] = []
         self.harm: list[int] = []
         self.refused: set[str] = set()  # settings that this sensor will not change
+        # As real B2 and CU3 do. Nobody has seen the others', so a test may set these either way.
+        self.negates_acc = self.conjugates_quat = not model.endswith("3")
+        self._collided = b""
         self.flash = dict(self.FACTORY)
         self.reset()
 
     def reset(self) -> None:
         self.settings, self.is_streaming = dict(self.flash), True
+
+    def hear(self, data: bytes) -> bytes:
+        """On RS-485 it cannot listen while it sends, until ten filler bytes have interrupted it."""
+        if not (self.model.endswith("RS485") and self.is_streaming):
+            return data
+        self._collided, filler, rest = (self._collided[-9:] + data).partition(b"\n" * 10)
+        if filler:
+            self._collided, self.is_streaming = b"", False
+        return rest
 
     def answer(self, command: int, payload: bytes) -> Frame:
         self.commands.append(command)
@@ -75,9 +105,10 @@ class Firmware:
         return ACK, b""
 
     def payload(self, counter: int, motion: Motion) -> bytes:
-        w, x, y, z = motion.quat
-        acc, mag = [-part / GRAVITY for part in motion.acc], [part * 1e6 for part in motion.mag]
-        fields = self._fields(Motion(motion.gyr, acc, mag, (w, -x, -y, -z)))
+        (w, x, y, z), one_g = motion.quat, -GRAVITY if self.negates_acc else GRAVITY
+        acc, mag = [part / one_g for part in motion.acc], [part * 1e6 for part in motion.mag]
+        quat = (w, -x, -y, -z) if self.conjugates_quat else (w, x, y, z)
+        fields = self._fields(Motion(motion.gyr, acc, mag, quat))
         chosen = [(values, factor) for bit, values, factor in fields if self.settings["mask"] >> bit & 1]
         if self._is_16_bit():
             steps = [round(value * factor) for values, factor in chosen for value in values]
@@ -130,18 +161,25 @@ class LegacyFirmware(Firmware):
             4: _integer(word | settings["16_bit"] << 22 | settings["auto"] << 30),
             5: _integer(1),
             21: _integer(1),
-            **dict.fromkeys((28, 36, 49), bytes(12)),
-            **dict.fromkeys((30, 38, 51), _IDENTITY_MATRIX),
+            **{
+                command: values.astype("<f4").tobytes()
+                for signal, commands in (("gyr", (51, 49)), ("acc", (30, 28)), ("mag", (38, 36)))
+                for command, values in zip(commands, _CALIBRATION[signal])
+            },
             90: b"STAND-IN".ljust(24, b"\0"),
             92: b"stand-in".ljust(16, b"\0"),
         }
 
     def _fields(self, wire: Motion) -> list[tuple[int, Sequence[float], int]]:
-        gyr = _clipped(wire.gyr, math.radians(self.settings["gyr_range"]))
+        """It sends what its calibration would turn into the truth."""
+        gyr = (_UNDOING["gyr"] @ (wire.gyr - np.radians(_CALIBRATION["gyr"][1]))).tolist()
+        acc = (_UNDOING["acc"] @ (wire.acc - _CALIBRATION["acc"][1])).tolist()
+        mag = (_UNDOING["mag"] @ wire.mag + _CALIBRATION["mag"][1]).tolist() if any(wire.mag) else wire.mag
+        gyr = _clipped(gyr, math.radians(self.settings["gyr_range"]))
         return [
             (12, gyr, 1000),
-            (11, _clipped(wire.acc, self.settings["acc_range"]), 1000),
-            (10, wire.mag, 100),
+            (11, _clipped(acc, self.settings["acc_range"]), 1000),
+            (10, mag, 100),
             (16, gyr, 1000),
             (18, wire.quat, 10000),
             *((bit, _NO_VECTOR, 1) for bit in (17, 21)),

@@ -2,17 +2,19 @@
 
 import math
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from itertools import pairwise
+from statistics import median
 from typing import NamedTuple
 
 from ...sensors._samples import GRAVITY
+from ...sensors._signs import REVERSED, SignCheck
 from .._clock import CounterClock
 from .._port import Port, PortError
+from ._conventions import convention_of
 from ._dialogue import BAUDRATES, Dialogue
 from ._frames import DATA, START_STREAM, FrameParser, write_frame
-from ._gravity import GravityCheck
 from ._setup import Setup, set_up
 
 Vector = tuple[float, ...]
@@ -27,6 +29,10 @@ _FIRST_FRAMES = 4  # at least this many show the counter's step before anything 
 _STEP_TOLERANCE = 0.25  # of the step that the rate implies
 _WRONG_FRAMES = 3  # in a row mean other settings; one may be left over from before
 _LOOK_PERIOD_NS = 50_000_000  # between the samples that are held against gravity
+_CALM_RATE = 0.5  # rad/s; slower than this, an arm's own acceleration is small beside gravity
+_LOOKS = 20  # calm samples that show the strength of gravity
+_SCALE_TOLERANCE = 0.1  # of 1 g; an uncalibrated sensor is off by a few per cent
+_PAUSE_NS = 600_000_000  # after a change of sign: a gap, at which the filter and the arm start afresh
 _UNIT_TOLERANCE = 0.01  # of a quaternion's length
 
 
@@ -61,9 +67,36 @@ class LpmsSensor:
         self.received = 0
         self.setup: Setup | None = None
         self.clock: CounterClock | None = None
-        self.gravity = GravityCheck()
+        self.sign_check = SignCheck(REVERSED)
+        self._strengths: deque[float] = deque(maxlen=_LOOKS)
         self._last_ns: int | None = None
-        self._look_at_ns = 0
+        self._look_at_ns = self._paused_until_ns = 0
+
+    @property
+    def gravity(self) -> float:
+        """What it has lately felt while calm, in m/s²; NaN until then."""
+        strengths = self._strengths.copy()  # another thread adds to them
+        return median(strengths) if len(strengths) == _LOOKS else math.nan
+
+    @property
+    def error(self) -> str:
+        if abs(self.gravity / GRAVITY - 1.0) > _SCALE_TOLERANCE:
+            return f"at rest the sensor feels {self.gravity / GRAVITY:.2f} g: calibrate it anew"
+        return ""
+
+    @property
+    def warnings(self) -> dict[str, str]:
+        warnings = dict(self.setup.warnings) if self.setup else {}
+        if self.sign_check.overrules_acc:
+            warnings["sign"] = (
+                "its own orientation shows that its acceleration has the other sign than we expected, "
+                "so that is corrected from here on; please report the model"
+            )
+        if self._with_quat and not self.sign_check.quat_fits:
+            warnings["orientation"] = (
+                "the sensor's own orientation disagrees with gravity, and is withheld: reset its offset"
+            )
+        return warnings
 
     def serve(self, port: Port) -> None:
         """Each turn starts afresh, since a sensor that restarts is back at the settings in its flash."""
@@ -81,7 +114,12 @@ class LpmsSensor:
         clock = CounterClock(setup.tick, _MODULUS)
         frames = self._frames(port, setup)
         first = _first_frames(frames, clock, setup, port.path)
-        self.setup, self.clock, self.gravity = setup, clock, GravityCheck()
+        signs, is_proven = convention_of(setup.identity)
+        self.sign_check = SignCheck(signs, is_proven=is_proven)
+        self._strengths.clear()
+        for _, values in first:
+            self._look(values, setup)
+        self.setup, self.clock = setup, clock
         self._on_streaming(setup)
         for stamp_ns, values in first:
             self._pass_on(stamp_ns, values, setup)
@@ -117,26 +155,38 @@ class LpmsSensor:
             if arrival_ns - heard_ns > _SILENCE * 1e9:
                 raise PortError(f"the sensor on {port.path} is silent: check its power, cable or range")
 
+    def _look(self, values: Vector, setup: Setup) -> None:
+        """Hold our reading of the protocol against gravity."""
+        gyr, acc = _vector(values, setup, "gyr", setup.gyr_unit), _vector(values, setup, "acc", GRAVITY)
+        if math.hypot(*gyr) < _CALM_RATE and math.isfinite(strength := math.hypot(*acc)):
+            self._strengths.append(strength)
+        if quat := _quat(values, setup):
+            self.sign_check.look(gyr, acc, quat)
+        if self.sign_check.overrules_acc and convention_of(setup.identity).is_proven:
+            raise PortError(
+                "the sensor's acceleration is opposite to its own orientation: reset its "
+                "orientation offset with the vendor's tool, and report the model if that does not help"
+            )
+
     def _pass_on(self, stamp_ns: int, values: Vector, setup: Setup) -> None:
+        if stamp_ns >= self._look_at_ns:
+            self._look_at_ns, was_overruled = stamp_ns + _LOOK_PERIOD_NS, self.sign_check.overrules_acc
+            self._look(values, setup)
+            if self.sign_check.overrules_acc != was_overruled:
+                self._paused_until_ns = stamp_ns + _PAUSE_NS
+        if stamp_ns < self._paused_until_ns:
+            return
         if self._last_ns is not None:
             self.counts["frames lost"] += max(round((stamp_ns - self._last_ns) * setup.rate / 1e9) - 1, 0)
-        self._last_ns = stamp_ns
-        gyr = _vector(values, setup.starts["gyr"], setup.gyr_unit)
-        acc = _vector(values, setup.starts["acc"], -GRAVITY)  # lying flat, it sends -1 g
+        self._last_ns, signs = stamp_ns, self.sign_check.signs
+        gyr = _vector(values, setup, "gyr", setup.gyr_unit)
+        acc = _vector(values, setup, "acc", -GRAVITY if signs.negate_acc else GRAVITY)
         if not math.isfinite(sum(gyr) + sum(acc)):
             self.counts["bad frames"] += 1
             return
-        is_look_due = stamp_ns >= self._look_at_ns
-        quat = _quat(values, setup) if is_look_due or self._with_quat else None
-        if is_look_due:
-            self._look_at_ns = stamp_ns + _LOOK_PERIOD_NS
-            self.gravity.look(gyr, acc, quat)
-        if not (quat and self._with_quat and self.gravity.quat_fits):
-            quat = None
-        elif self.gravity.conjugate:
-            quat = (quat[0], -quat[1], -quat[2], -quat[3])
+        quat = _quat(values, setup) if self._with_quat and self.sign_check.quat_fits else None
         self.received += 1
-        self._deliver(Reading(stamp_ns, gyr, acc, _field(values, setup), quat))
+        self._deliver(Reading(stamp_ns, gyr, acc, _field(values, setup), quat and signs.quat(quat)))
 
 
 def _first_frames(
@@ -163,15 +213,19 @@ def _first_frames(
     return [(stamp_ns - round(age * 1e9), values) for age, values in zip(ages, held)]
 
 
-def _vector(values: Vector, start: int, unit: float) -> Vector:
-    return values[start] * unit, values[start + 1] * unit, values[start + 2] * unit
+def _vector(values: Vector, setup: Setup, signal: str, unit: float) -> Vector:
+    x, y, z = values[setup.starts[signal] : setup.starts[signal] + 3]
+    if correction := setup.corrections.get(signal):
+        x, y, z = correction.apply(x, y, z)
+    return x * unit, y * unit, z * unit
 
 
 def _field(values: Vector, setup: Setup) -> Vector | None:
-    if "mag" not in setup.starts:
+    """All zeros say "no reading", which a hard iron must not turn into one."""
+    start = setup.starts.get("mag")
+    if start is None or not 0.0 < math.hypot(*values[start : start + 3]) < math.inf:
         return None
-    field = _vector(values, setup.starts["mag"], _MICROTESLA)
-    return field if 0.0 < math.hypot(*field) < math.inf else None
+    return _vector(values, setup, "mag", _MICROTESLA)
 
 
 def _quat(values: Vector, setup: Setup) -> Vector | None:

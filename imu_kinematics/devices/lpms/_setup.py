@@ -9,6 +9,7 @@ from ...sensors._samples import GRAVITY
 from .._port import PortError
 from ._dialogue import Dialogue, Identity
 from ._frames import OVERHEAD
+from ._stored_calibration import Correction, read_correction
 
 GYR_RANGE = 2000  # deg/s; a throwing arm passes 1000
 ACC_RANGE = 16  # g; these two are orientation_node's defaults
@@ -75,6 +76,7 @@ class Setup:
     payload: struct.Struct  # the counter, then the values
     starts: dict[str, int]  # where each signal begins among those
     warnings: dict[str, str] = field(default_factory=dict)
+    corrections: dict[str, Correction] = field(default_factory=dict)  # by signal
 
     def __str__(self) -> str:
         return f"{self.identity}, {self.rate} Hz"
@@ -108,6 +110,13 @@ def set_up(dialogue: Dialogue, identity: Identity, rate: float, needs_quat: bool
         elif kept < wanted:
             setup.warnings[name] = (
                 f"the range stays at {kept}{unit}: set orientation_node's {name} to {kept * in_si:.2f}"
+            )
+    for signal in sorted(setup.starts.keys() - {"quat"}) if identity.is_legacy else ():
+        if correction := read_correction(dialogue, signal):
+            setup.corrections[signal] = correction
+        else:
+            setup.warnings[signal] = (
+                f"the sensor has no usable calibration of {signal}: see the verb calibrate"
             )
     return setup
 

@@ -102,7 +102,7 @@ class StandIn:
                 unsent = b""
                 continue
             is_understood = _baudrate_of(self._master) == self._baudrate
-            for frame in parser.feed(heard) if is_understood else ():
+            for frame in parser.feed(self.firmware.hear(heard)) if is_understood else ():
                 unsent += self.line(write_frame(*self.firmware.answer(*frame), sensor_id=1))
             if now >= send_at:
                 with suppress(OSError):  # nobody reads, and a wire keeps nothing

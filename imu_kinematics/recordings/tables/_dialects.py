@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..._arrays import Array
+from ...sensors._signs import AS_SENT, REVERSED, Signs
 from ._csv import CsvFile
 from ._names import squeeze
 from ._shapes import OPENSIM_QUATERNIONS
@@ -24,8 +25,8 @@ class Dialect:
     units: Mapping[str, str] = field(default_factory=dict)
     time: str = ""  # matches the squeezed name of the best of several time columns
     counter_period_ns: int = 0  # the time wraps round after this
-    negates_acc: bool = False
-    inverts_quat: bool = False  # it is world to sensor
+    signs: Signs = AS_SENT
+    signs_vary: bool = False  # by model, so the readings have the last word
     lacks_gravity: bool = False  # so its acceleration is not read
     has_own_clocks: bool = False  # each sensor counts from when it was switched on
     holds_readings: bool = False  # a sensor's values are repeated until its next sample
@@ -35,8 +36,8 @@ class Dialect:
 _LPMS = Dialect(
     "",
     units={"t": "s", "gyr": "deg/s", "acc": "g", "mag": "uT"},
-    negates_acc=True,
-    inverts_quat=True,
+    signs=REVERSED,
+    signs_vary=True,
     has_own_clocks=True,
 )
 _XSENS_MT = Dialect(
@@ -69,7 +70,7 @@ DIALECTS = (
         counter_period_ns=2**32 * 1000,
         zeros_are_absent=True,
     ),
-    Dialect("NGIMU export", header="^ times w x y z $", file_name="quaternion", inverts_quat=True),
+    Dialect("NGIMU export", header="^ times w x y z $", file_name="quaternion", signs=Signs(False, True)),
     replace(_SENSOR_LOGGER, file_name=r"accelerometer\.", lacks_gravity=True),
     _SENSOR_LOGGER,
     Dialect("MetaWear export", header="^(?=.* epoch?ms ).* elapseds ", time="epoch?ms"),

@@ -1,5 +1,6 @@
 """The factors that take a table's columns to SI units and our conventions."""
 
+import re
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -8,11 +9,14 @@ from ..._arrays import Array
 from ..._errors import InputError
 from ...messages._signals import column_name
 from ...sensors._samples import Samples
+from ...sensors._signs import SignCheck, Signs
 from .._evidence import acceleration_unit, could_be_radians, field_unit, rate_unit, typical_magnitude
 from .._source import Options
 from .._units import si_unit, unit_factor, units_of
 from ._layout import Column, Layout
 from ._names import MAPPED, is_numbered
+
+_LOOKS = 500  # rows from which the signs are checked
 
 
 class Scales:
@@ -30,6 +34,7 @@ class Scales:
         self.units: dict[tuple[str, str], str] = {}
         self.to_si: dict[tuple[str, str], float] = {}
         self.open_rates: list[str] = []
+        self._signs: dict[str, Signs] = {}
 
     def _stated(self, sensor: str, signal: str) -> str | None:
         return self._options.units.get(f"{sensor}.{signal}") or self._options.units.get(signal)
@@ -48,7 +53,22 @@ class Scales:
         unit = self._known(sensor, signal)
         return abs(self._factor(signal, unit)) if unit else None
 
+    def _settle_signs(self, sensor: str, signals: Mapping[str, Array]) -> None:
+        """Unless the user has mapped either signal, and so may have mended it."""
+        is_mapped = any(re.search(r"\b(acc|quat)(_.)?$", key) for key in self._options.columns)
+        if is_mapped or not {"acc", "quat"} <= signals.keys():
+            return
+        acc, check = signals["acc"] * self.stated_factor(sensor, "acc"), SignCheck(self._dialect.signs)
+        gyr = signals["gyr"] * self.stated_factor(sensor, "gyr") if "gyr" in signals else np.zeros_like(acc)
+        for row in np.hstack([gyr, acc, signals["quat"]])[:: len(acc) // _LOOKS + 1].tolist():
+            check.look(row[:3], row[3:6], row[6:])
+        self._signs[sensor] = check.signs
+        if check.overrules_acc:
+            self._note(f"took {column_name(sensor, 'acc')} to be +1 g upwards, as its quaternion shows")
+
     def settle(self, sensor: str, columns: Mapping[str, list[Column | None]], head: Samples) -> None:
+        if self._dialect.signs_vary:
+            self._settle_signs(sensor, head.sensors[sensor])
         for signal, axes in columns.items():
             label = column_name(sensor, signal)
             if signal == "quat" and axes[0] and is_numbered(axes[0].name) and axes[0].meaning.rank != MAPPED:
@@ -70,9 +90,10 @@ class Scales:
         factors = np.array([self._factor(signal, unit) for unit in units])
         self.to_si[key] = float(factors[0])
         self.units[key] = "matrix" if is_matrix else ", ".join(dict.fromkeys(units))
-        if signal == "acc" and self._dialect.negates_acc:
+        signs = self._signs.get(sensor, self._dialect.signs)
+        if signal == "acc" and signs.negate_acc:
             factors, self.units[key] = -np.abs(factors), f"{units[0]}, negated"
-        if signal == "quat" and self._dialect.inverts_quat:
+        if signal == "quat" and signs.conjugate_quat:
             factors, self.units[key] = np.abs(factors) * [1, -1, -1, -1], "conjugated"
         self.factors[key] = factors * [column.sign if column else 1.0 for column in axes]
 

@@ -35,7 +35,7 @@ class TableSource(Source):
         self._dialect = layout.dialect
         self.format, self.unmapped = self._dialect.name, layout.unmapped
         self.is_result = any(name.endswith("sigma") for name in layout.file.header)
-        self.knows_signs = self._dialect.negates_acc
+        self.knows_signs = self._dialect.signs.negate_acc
         layout.signals = {key: columns for key, columns in layout.signals.items() if key[1] != "contact"}
         head = self._first_block()
         numeric = [*layout.columns(), *layout.times]

@@ -12,6 +12,10 @@ ORIENTATION = {
     "use_device_orientation": Declaration(
         False, "Pass the orientation in imu/data_raw through instead of filtering."
     ),
+    "check_lpms_signs": Declaration(
+        False,
+        "Correct a vendor's LPMS driver's acceleration and quaternion, where they contradict each other.",
+    ),
     "constant_dt": Declaration(
         0.0, "The sampling period in seconds, for useless stamps; 0 uses the stamps.", (0.0, 0.2)
     ),

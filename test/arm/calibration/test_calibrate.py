@@ -3,7 +3,7 @@ import pytest
 from arm.arm_runs import POSES, calibration, degrees_between, errors, exact, filtered, true_axes, with_heading
 
 from imu_kinematics import InputError
-from imu_kinematics.arm import ArmCalibration, ArmTracker, calibrate_arm
+from imu_kinematics.arm import ArmCalibration, ArmSensors, ArmTracker, calibrate_arm
 from imu_kinematics.sensors import Samples
 from imu_kinematics.simulation._arm import (
     BENT,
@@ -148,10 +148,28 @@ def test_a_long_recording_is_cut_down_but_keeps_its_poses():
 
 @pytest.mark.parametrize("flesh", [False, True])
 @pytest.mark.parametrize(("side", "given"), [("right", "left"), ("left", "right")])
-def test_the_wrong_side_is_doubted(side, given, flesh):
+def test_the_wrong_side_is_refused(side, given, flesh):
     samples = exact(SimulatedArm(side=side, flesh=flesh), rates=20.0)
     assert calibration(side, flesh=flesh).doubts == []
-    assert f"like a {side} arm" in calibrate_arm(samples, side=given, **POSES).doubts[0]
+    with pytest.raises(InputError, match=f"like a {side} arm"):
+        calibrate_arm(samples, side=given, **POSES)
+
+
+@pytest.mark.parametrize("side", ["left", "right"])
+@pytest.mark.parametrize(
+    ("negated", "saying"),
+    [
+        (["upper_arm", "forearm"], "would mirror it"),
+        (["upper_arm"], "upside down"),
+        (["forearm"], "upside down"),
+    ],
+)
+def test_a_negated_acceleration_is_refused(side, negated, saying):
+    samples = SimulatedArm(side=side, flesh=True).record(rates=50)
+    for name in negated:
+        samples.sensors[name]["acc"] *= -1
+    with pytest.raises(InputError, match=saying):
+        calibrate_arm(ArmSensors(samples.sensors).orient(samples), side=side, **POSES)
 
 
 def test_a_calibration_survives_its_file():
