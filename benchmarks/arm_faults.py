@@ -12,7 +12,7 @@ import numpy as np
 
 from imu_kinematics import InputError
 from imu_kinematics.arm import ArmCalibration, ArmTracker, GuidedCalibration, calibrate_arm
-from imu_kinematics.geometry import quat_from_rotvec, quat_multiply
+from imu_kinematics.geometry import quat_from_rotvec, quat_multiply, quat_rotate
 from imu_kinematics.sensors import Samples
 from imu_kinematics.sensors._samples import merge_streams
 
@@ -43,12 +43,8 @@ def turned(trial: dict, calibration: ArmCalibration, index: int, degrees: list, 
     return trial | {f"quat{index}": quat_multiply(trial[f"quat{index}"], turn)}
 
 
-def abruptly(t: np.ndarray, at: float = AT) -> np.ndarray:
-    return np.clip((t - at) / 0.3 + 1.0, 0.0, 1.0)
-
-
 def smoothly(t: np.ndarray, at: float = AT) -> np.ndarray:
-    return 0.5 - 0.5 * np.cos(np.pi * abruptly(t, at))
+    return 0.5 - 0.5 * np.cos(np.pi * np.clip((t - at) / 0.3 + 1.0, 0.0, 1.0))
 
 
 def mishaps(wearers: Wearers) -> None:
@@ -64,9 +60,9 @@ def mishaps(wearers: Wearers) -> None:
         ("upper arm tips", 1, [0, 30, 0]),
         ("forearm tips", 2, [30, 0, 0]),
     ):
-        faults |= {f"{name} {pace.__name__}": slip(index, degrees, pace) for pace in (abruptly, smoothly)}
-    faults["upper arm put back a quarter round"] = put_back(slip(1, [0, 0, 90], abruptly))
-    faults["forearm put back reversed"] = put_back(slip(2, [0, 180, 0], abruptly))
+        faults[name] = slip(index, degrees, smoothly)
+    faults["upper arm put back a quarter round"] = put_back(slip(1, [0, 0, 90], smoothly))
+    faults["forearm put back reversed"] = put_back(slip(2, [0, 180, 0], smoothly))
     faults["exchanged"] = put_back(
         lambda trial, _: trial | {"quat1": trial["quat2"], "quat2": trial["quat1"]}
     )
@@ -85,6 +81,56 @@ def mishaps(wearers: Wearers) -> None:
             seconds.append(0.01 * wrong[trial["t"] >= AT].sum())
             noticed += tracker.slipped
         show(f"  {name}, noticed in {noticed}", seconds)
+
+
+def freezes(wearers: Wearers) -> None:
+    for index, name in enumerate(SEGMENTS):
+        delays = []
+        for person, found in wearers:
+            for at in range(20, 220, 10):
+                trial = rows_of(person.daily, np.abs(person.daily["t"] - at) < 20.0)
+                after = trial["t"] >= at
+                trial[f"quat{index}"][after] = trial[f"quat{index}"][~after][-1]
+                run = ArmTracker(found).update_batch(oriented(trial, segments=SEGMENTS))
+                delays.append(0.01 * np.isfinite(run["shoulder_flexion"][after]).sum())
+        show(f"the {name} freezes: over 1 s in {np.sum(np.greater(delays, 1))} of {len(delays)}; s", delays)
+
+
+def tips(folder: Path) -> None:
+    """In raw signals. Each trial is played three times over, with a 30° tip from the start or with none."""
+    routine = [load(folder, f"bonfiglio/{number:02d}") for number in (1, 12, 2, 3, 18)]
+    blocks = [oriented(trial, RAW, SEGMENTS, 100.0 * index) for index, trial in enumerate(routine)]
+    found, caught = calibrate_arm(blocks, side="right", hanging=3.0, bent=101.5), {}
+    turns = {"nothing": (1, np.zeros(3))}
+    for sign in (1, -1):
+        turns[f"upper arm {30 * sign:+}°"] = 1, sign * found.upper_arm_frame[:, 1]
+        turns[f"forearm {30 * sign:+}°"] = 2, sign * found.forearm_frame[:, 0]
+    for number in range(1, 21):
+        trial = load(folder, f"bonfiglio/{number:02d}")
+        for name, (index, axis) in turns.items():
+            turn, tracker = quat_from_rotvec(np.radians(30.0) * axis), ArmTracker(found)
+            tipped = trial | {f"{key}{index}": quat_rotate(turn, trial[f"{key}{index}"]) for key in RAW}
+            for start in (0.0, 100.0, 200.0):
+                tracker.update_batch(oriented(tipped, RAW, SEGMENTS, start))
+            is_doubted = tracker.slipped or any("tipped" in reason for reason in tracker.invalid_reasons)
+            caught.setdefault(name, []).extend([number] * is_doubted)
+    for name, numbers in caught.items():
+        print(f"raw signals, {name}: withheld in {len(numbers)} of 20 trials {numbers}")
+
+
+def without_a_torso(wearers: Wearers) -> None:
+    rows = []
+    for person, found in wearers:
+        run = ArmTracker(found, use_torso=False).update_batch(oriented(person.daily))
+        missed = person.misses(stacked_angles(run), person.daily, person.offset(found))[:, :2]
+        sigmas = sigmas_of(run)[:, :2]
+        rows.append(
+            [
+                *np.degrees([*rms(missed), *np.nanmedian(sigmas, axis=0)]),
+                100 * np.mean(abs(missed) > 3 * sigmas),
+            ]
+        )
+    show("daily tasks without the torso's sensor [direction °, rotation °, their σ, % outside 3σ]", rows)
 
 
 def extremes(wearers: Wearers, folder: Path) -> None:
@@ -164,7 +210,9 @@ def simulated_encoders(wearers: Wearers) -> None:
         found = calibrate_arm(with_encoder(person, person.slow), side="right", **person.poses)
         tracker, daily = ArmTracker(found), person.daily
         run = tracker.update_batch(with_encoder(person, daily))
-        alarm = any("encoder" in reason for reason in tracker.invalid_reasons)
+        alarm = (
+            100 * sum(n for why, n in tracker.invalid_reasons.items() if "encoder" in why) / len(daily["t"])
+        )
         rows.append([np.degrees(rms(person.misses(stacked_angles(run), daily, np.zeros(6))[:, 2])), alarm])
         for at in (40.0, 60.0, 100.0, 150.0):
             for degrees in (30, -30):
@@ -172,7 +220,7 @@ def simulated_encoders(wearers: Wearers) -> None:
                 tipped = turned(part, found, 1, [0, degrees, 0], smoothly(part["t"], at))
                 valid = ArmTracker(found).update_batch(with_encoder(person, tipped))["valid"]
                 caught.append(part["t"][~valid & (part["t"] > at - 0.3)].min(initial=np.inf) - at)
-    show("simulated encoder in daily tasks [flexion °, false alarm]", rows)
+    show("simulated encoder in daily tasks [flexion °, % withheld for it]", rows)
     print(f"  a smooth 30° tip is withheld within 1 s in {np.sum(np.less(caught, 1.0))} of {len(caught)}")
 
 
@@ -209,6 +257,9 @@ def main() -> None:
         parser.error("it needs the recordings")
     wearers = [(person, person.calibrate()) for person in everybody(data)]
     mishaps(wearers)
+    freezes(wearers)
+    tips(data)
+    without_a_torso(wearers)
     extremes(wearers, data)
     poor_links(wearers)
     guided(wearers)

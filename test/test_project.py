@@ -31,7 +31,8 @@ MAY_IMPORT = {
     "recordings": ESTIMATORS | {"messages"},
     "rig": ESTIMATORS | {"messages", "recordings", "simulation"},
     "report": ESTIMATORS | {"messages", "recordings"},
-    "nodes": ESTIMATORS | {"messages", "devices", "recordings", "rig", "simulation"},
+    "wearer": ESTIMATORS | {"recordings"},
+    "nodes": ESTIMATORS | {"wearer", "messages", "devices", "recordings", "rig", "simulation"},
     "cli": ESTIMATORS | {"messages", "devices", "recordings", "rig", "simulation", "report", "nodes"},
 }
 ROS = re.compile(r"rclpy|tf2_ros|launch(_ros)?|ament_index_python|\w+_(msgs|srvs|interfaces)")

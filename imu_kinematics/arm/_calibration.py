@@ -68,6 +68,7 @@ class ArmCalibration:
     outward_reach: float = 0.0  # how much further the upper arm was raised outwards than across the body
     robot_heading: float | None = None  # of the robot's x axis in the sensors' world, given a trunk pose
     encoders: Mapping[str, Encoder] = field(default_factory=dict)  # by joint
+    torso_has_north: bool = True  # or else torso_forward is arbitrary
 
     @property
     def doubts(self) -> list[str]:
@@ -103,6 +104,7 @@ class ArmCalibration:
             document["encoders"] = {joint: encoder._asdict() for joint, encoder in self.encoders.items()}
         if self.torso_up is not None:
             document["torso"] = {"up": self.torso_up, "forward": self.torso_forward}
+            document["torso"] |= {} if self.torso_has_north else {"has_north": False}
         if self.north is not None:
             document["north"] = {"offset": self.north[0], "sigma": self.north[1]}
         if self.levers is not None:
@@ -146,10 +148,15 @@ def on_flesh(calibration: ArmCalibration) -> bool:
     return calibration.side is not None and calibration.softness >= FLESH
 
 
+def reaches_across(calibration: ArmCalibration) -> bool:
+    """A shoulder raises the arm far outwards, and hardly across the body."""
+    return calibration.outward_reach < -_CLEAR_REACH
+
+
 def mirror_doubt(calibration: ArmCalibration) -> str:
-    """A shoulder raises the arm far outwards and hardly across the body, and few elbows point inwards."""
+    """Why it seems to be of the other arm, or nothing."""
     inward = calibration.carrying < _INWARD_CARRYING and calibration.outward_reach < _CLEAR_REACH
-    if not (calibration.side and (inward or calibration.outward_reach < -_CLEAR_REACH)):
+    if not (calibration.side and (inward or reaches_across(calibration))):
         return ""
     return (
         f"it moves like a {'left' if calibration.side == 'right' else 'right'} arm, which would mirror it: "
@@ -173,13 +180,14 @@ _KEYS = (
     "levers",
     "quality",
 )
+_TORSO = ("up", "forward", "has_north")
 _QUALITY = ("axis_sigmas", "spread", "softness", "ranges", "pose_times", "outward_reach")
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
-    return value if isinstance(value, str) else np.asarray(value, float).tolist()
+    return value if isinstance(value, str | bool) else np.asarray(value, float).tolist()
 
 
 def _pair(fields: Fields, key: str) -> tuple[float, float]:
@@ -187,8 +195,8 @@ def _pair(fields: Fields, key: str) -> tuple[float, float]:
     return first, second
 
 
-def _axes(document: Fields, name: str, first: str, second: str) -> tuple[Array, Array]:
-    section = document.section(name, (first, second))
+def _axes(document: Fields, name: str, first: str, second: str, *others: str) -> tuple[Array, Array]:
+    section = document.section(name, (first, second, *others))
     a, b = section.array(first, 3), section.array(second, 3)
     for key, axis in ((first, a), (second, b)):
         if np.abs(axis).max() > 1.01 or abs(np.linalg.norm(axis) - 1.0) > 0.01:
@@ -215,7 +223,8 @@ def _optional_sections(document: Fields) -> dict[str, Any]:
             joint: _encoder(joints.section(joint, Encoder._fields)) for joint in JOINTS if joint in joints
         }
     if "torso" in document:
-        values["torso_up"], values["torso_forward"] = _axes(document, "torso", "up", "forward")
+        values["torso_up"], values["torso_forward"] = _axes(document, "torso", *_TORSO)
+        values["torso_has_north"] = document.section("torso", _TORSO).flag("has_north", True)
     if "north" in document:
         north = document.section("north", ("offset", "sigma"))
         offset = north.number("offset", low=-math.pi, high=math.pi)

@@ -42,6 +42,13 @@ class ArmSensors:
         for name in self._calibrations.keys() - self._filters.keys():
             raise InputError(f"an IMU calibration is given for {name!r}, whose raw signals are not in use")
         self._filter_mag = use_mag
+        # A sensor that gives its own orientation has north, unless it records no field where another does.
+        has_fields = any("mag" in sensors[name] for name in self._segments)
+        self._lacking_north = {
+            name
+            for name in self._segments
+            if name in self._filters or (has_fields and {"acc", "mag"} & set(sensors[name]) == {"acc"})
+        }
         self._use_mag = use_mag and all("mag" in sensors[name] for name in self._filters if name != "torso")
 
     @property
@@ -52,6 +59,7 @@ class ArmSensors:
     def orient(self, samples: Samples) -> Samples:
         """The next block, with quat, and where known gyr, acc, tilt_sigma and heading_sigma, for each sensor.
 
+        heading_sigma is infinite for a sensor that has had no field.
         The encoders' readings and a torso's pos are passed on.
         """
         sensors = {ENCODER: samples.sensors[ENCODER]} if ENCODER in samples.sensors else {}
@@ -61,6 +69,8 @@ class ArmSensors:
                 sensors[segment] = self._filtered(segment, samples.t, signals)
             else:
                 sensors[segment] = {name: signals[name] for name in _PASSED_ON if name in signals}
+                if segment in self._lacking_north:
+                    sensors[segment]["heading_sigma"] = np.full((len(samples), 1), np.inf)
         return Samples(samples.stamps_ns, sensors)
 
     def _filtered(self, segment: str, t: Array, signals: Mapping[str, Array]) -> dict[str, Array]:
@@ -71,12 +81,17 @@ class ArmSensors:
             mag = None if mag is None else calibration.correct_mag(mag)
         estimates = self._filters[segment].update_batch(t, gyr, acc, mag)
         tilt_variance = np.maximum(estimates.covariance[:, 0, 0], estimates.covariance[:, 1, 1])
+        heading_sigma = np.sqrt(estimates.covariance[:, 2, 2])
+        if segment in self._lacking_north:
+            fields = np.flatnonzero(np.isfinite(mag).all(axis=1) & mag.any(axis=1)) if mag is not None else ()
+            heading_sigma[: min(fields, default=len(t))] = np.inf
+            self._lacking_north -= {segment} if len(fields) else set()
         return {
             "quat": estimates.quat,
             "gyr": gyr - estimates.gyr_bias,
             "acc": acc,
             "tilt_sigma": np.sqrt(tilt_variance)[:, None],
-            "heading_sigma": np.sqrt(estimates.covariance[:, 2, 2])[:, None],
+            "heading_sigma": heading_sigma[:, None],
         }
 
 

@@ -11,6 +11,7 @@ from ..geometry._scalar import (
     conjugate,
     dot,
     from_rotvec,
+    largest,
     multiply,
     norm,
     normalize,
@@ -20,6 +21,7 @@ from ..geometry._scalar import (
     to_rotvec,
     wrap,
 )
+from ..sensors import _repeats
 from ..sensors._clock import Clock, even_step, scatter
 from ..sensors._record import Floats, Floats3, Floats4, get3, get4, put3, put4
 from ..sensors._stamps import FIRST, GAP, LATE, REPEATED, REWOUND, UNUSABLE, classify_stamp
@@ -31,7 +33,7 @@ from ._steady import START_UP, Steady, heading_correction, lead, show_correction
 HISTORY = 256  # samples: half a second at 500 Hz
 MAX_GAP = 0.5  # s, after which a sensor's heading is no longer taken to be the one it had
 
-# A sample's cells. Absent ones are NaN, but a σ that is not known is 0.
+# A sample's cells. Absent ones are NaN, but a σ that is not known is 0, and without north it is infinite.
 QUAT, GYR, ACC, TILT_SIGMA, HEADING_SIGMA, POSITION, CELLS = 0, 4, 7, 10, 11, 12, 15
 
 _LARGEST_SURPRISE = math.radians(6.0)  # of a sample against the one before, carried forward
@@ -41,7 +43,11 @@ _LEAST_SPAN = 0.004  # s over which a rate is taken from orientations
 _WARM_UP = 0.1  # s in which stamps that come in batches give themselves away
 _SETTLED_TILT = math.radians(5.0)  # σ below which a source has found the vertical
 _LEVEL_TILT = math.radians(15.0)  # σ above which its orientation is no evidence
+_NOISY_RATE = 0.05  # rad/s, that a resting sensor may seem to have
+_UNSHARED_TURN = math.radians(10.0)  # that no limb makes without stirring the next
 _JOLT_TIME = 0.6  # s for which a larger σ is ridden out, as filters overstate what a jolt has cost
+
+watch_repeats = kernel(_repeats.watch_repeats)
 
 
 class Stream:
@@ -56,6 +62,10 @@ class Stream:
     suspect: Floats4  # the last sample, if it was dropped as a spike; else zeros
     tilt_sigma: float
     heading_sigma: float
+    has_north: bool
+    reported: Floats4  # the last one, as it came
+    repeats: _repeats.Repeats
+    unshared: float  # rad that its neighbour has turned while it repeated itself
     settled: bool
     level_at: float
     steady: Steady
@@ -78,6 +88,10 @@ def take(stream: Stream, stamp: float, cells: Floats) -> bool:
     if order in (LATE, REPEATED):
         stream.out_of_order += 1
         return False
+    if order != FIRST:
+        step = max(largest(subtract(quat[1:], get3(stream.reported, 1))), abs(quat[0] - stream.reported[0]))
+        watch_repeats(stream.repeats, step, abs(stamp - stream.stamp))
+    put4(stream.reported, quat)
     quat = normalize(quat)
     if not 0.0 < dot(gyr, gyr) < (2.0 * MAX_RATE) ** 2:  # exactly zero is how some drivers leave it out
         gyr = (math.nan, math.nan, math.nan)
@@ -94,8 +108,11 @@ def take(stream: Stream, stamp: float, cells: Floats) -> bool:
         return False
     put4(stream.suspect, (0.0, 0.0, 0.0, 0.0))
     put3(stream.gyr, gyr)
-    stream.stamp = stamp
-    stream.tilt_sigma, stream.heading_sigma = _sigma(cells[TILT_SIGMA]), _sigma(cells[HEADING_SIGMA])
+    stream.stamp, stream.has_north = stamp, cells[HEADING_SIGMA] != math.inf
+    stream.tilt_sigma, stream.heading_sigma = (
+        _sigma(cells[TILT_SIGMA]),
+        _sigma(cells[HEADING_SIGMA]) * stream.has_north,
+    )
     if stream.tilt_sigma < _LEVEL_TILT:
         stream.level_at = stream.t
     if stream.tilt_sigma < _SETTLED_TILT and stream.t - stream.started >= _WARM_UP:
@@ -199,6 +216,15 @@ def latest_rate(stream: Stream) -> Vector:
 
 
 @kernel
+def watch_stillness(stream: Stream, neighbour: Stream, must_follow: bool, dt: float) -> None:
+    """A coarse sensor that freezes in a pause seems at rest, until its neighbour moves without it."""
+    speed = max(norm(latest_rate(neighbour)) - _NOISY_RATE, 0.0)
+    stream.unshared = stream.unshared + speed * dt if stream.repeats.lasted > _repeats.LEAST_FREEZE else 0.0
+    if must_follow and stream.unshared > _UNSHARED_TURN:
+        stream.repeats.stopped_short = True
+
+
+@kernel
 def is_level(stream: Stream) -> bool:
     return stream.tilt_sigma < _LEVEL_TILT or is_jolted(stream)
 
@@ -210,8 +236,8 @@ def is_jolted(stream: Stream) -> bool:
 
 @kernel
 def covers(stream: Stream, stamp: float, stale_after: float) -> bool:
-    """Whether the sensor has a sample near enough to `stamp`."""
-    if not stream.kept:
+    """Whether the sensor has a sample near enough to `stamp`. A frozen one's are none."""
+    if not stream.kept or stream.repeats.frozen:
         return False
     if stamp >= stream.stamp:
         return stamp - stream.stamp <= stale_after

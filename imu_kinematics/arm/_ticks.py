@@ -22,7 +22,9 @@ PAIRING_LIMIT = 0.25  # s between samples that may still be paired for a calibra
 # A tick's columns. Orientations and lever terms are in each arm sensor's steady frame; the torso's
 # orientation is in the upper arm's. A stretch is a run of ticks in which the headings are continuous.
 T, STRETCH, UPPER_CORRECTION, FORE_CORRECTION, HEADING, TORSO_IS_POSE = range(6)
-UPPER_QUAT, FORE_QUAT, TORSO_QUAT, UPPER_TERMS, FORE_TERMS, READINGS, COLUMNS = 6, 10, 14, 18, 26, 34, 40
+UPPER_QUAT, FORE_QUAT, TORSO_QUAT, UPPER_TERMS, FORE_TERMS, READINGS = 6, 10, 14, 18, 30, 42
+ARM_HAS_NORTH, TORSO_HAS_NORTH, TORSO_ACCELERATION = 48, 49, 50
+EXCESS, ENCODER_MISSES, COLUMNS = 51, 52, 58  # these and HEADING are the tracker's to fill
 
 
 class Pairing:
@@ -59,6 +61,8 @@ def take_sample(pairing: Pairing, source: int, stamp: float, cells: Floats) -> b
         pairing.torso.unusable += 1
         return False
     taken = take(pairing.torso, stamp, cells)
+    if is_pose:  # a robot's trunk may really keep still to the last bit
+        pairing.torso.repeats.stopped_short = False
     if taken and is_pose:
         pairing.torso_is_pose = True
         for i in range(3):
@@ -120,8 +124,11 @@ def write_tick(pairing: Pairing, tick: Floats) -> None:
     for i in range(4):
         tick[UPPER_QUAT + i], tick[FORE_QUAT + i], tick[TORSO_QUAT + i] = q_upper[i], q_fore[i], q_torso[i]
     if t - max(upper.levers.since, fore.levers.since) > SETTLING and abs(upper.t - t) < TICK:
-        for i in range(8):
+        for i in range(12):
             tick[UPPER_TERMS + i], tick[FORE_TERMS + i] = upper.levers.terms[i], fore.levers.terms[i]
+    tick[ARM_HAS_NORTH], tick[TORSO_HAS_NORTH] = upper.has_north and fore.has_north, torso.has_north
+    if not math.isnan(q_torso[0]) and t - torso.levers.since > SETTLING:
+        tick[TORSO_ACCELERATION] = norm((torso.levers.terms[0], torso.levers.terms[4], torso.levers.terms[8]))
     for joint in range(6):
         tick[READINGS + joint] = reading(pairing, joint, fore.stamp, PAIRING_LIMIT)
 

@@ -35,7 +35,7 @@ _Readings = tuple[Array, Array, Array, Array | None]
 _FLAGS = ("rest", "mag_disturbed", "saturated", "converged")
 _ESTIMATED = ("tilt_sigma", "heading_sigma", "gyr_bias_x", "gyr_bias_y", "gyr_bias_z", *_FLAGS)
 _PROBLEMS = {
-    "unusable": "samples were dropped as incomplete, zero or out of range",
+    "unusable": "samples were dropped as incomplete, frozen, zero or out of range",
     "unusable_field": "field readings were dropped as zero or out of range",
     "repeated_stamp": "samples repeated the stamp before them",
     "late": "samples were dropped because their time went back",

@@ -20,6 +20,11 @@ def cross(a: Vector, b: Vector) -> Vector:
 
 
 @kernel
+def largest(v: Vector) -> float:
+    return max(abs(v[0]), abs(v[1]), abs(v[2]))
+
+
+@kernel
 def norm(v: Vector) -> float:
     return math.sqrt(dot(v, v))
 

@@ -3,7 +3,7 @@
 import math
 
 from .._kernel import kernel
-from ..geometry._scalar import Vector, norm, subtract
+from ..geometry._scalar import Vector, largest, norm, subtract
 from ..sensors._record import Floats3, get3, put3
 from ._block import Block
 
@@ -37,32 +37,27 @@ class Doubts:
 
 
 @kernel
-def _largest(v: Vector) -> float:
-    return max(abs(v[0]), abs(v[1]), abs(v[2]))
-
-
-@kernel
 def is_clipped(clipping: Clipping, reading: Vector, dt: float) -> bool:
     """At the known range, or on a plateau at the largest value yet that was entered with a kink.
 
     The plateau need not be exact, as a sensor's alignment matrix mixes a little of the other axes into it.
     """
-    largest, last = _largest(reading), get3(clipping.last)
+    size, last = largest(reading), get3(clipping.last)
     put3(clipping.last, reading)
-    if largest < clipping.least:
+    if size < clipping.least:
         clipping.flat_samples, clipping.rise, clipping.entry, clipping.clipped_for = 0, 0.0, 0.0, 0.0
         return False
-    rise = largest - _largest(last)
-    clipping.peak = max(clipping.peak, largest)
+    rise = size - largest(last)
+    clipping.peak = max(clipping.peak, size)
     if reading != last:  # a driver may send a sample twice
-        is_kinked = clipping.entry > LEAST_ENTRY * largest and clipping.clipped_for < LONGEST_PLATEAU
+        is_kinked = clipping.entry > LEAST_ENTRY * size and clipping.clipped_for < LONGEST_PLATEAU
         if rise == 0.0 or (is_kinked and abs(rise) < FLAT * clipping.entry):
             clipping.flat_samples += 1
         else:  # the step into the limit is cut short, so the one before counts too
             clipping.flat_samples, clipping.entry = 0, max(rise, clipping.rise) if rise > 0.0 else 0.0
         clipping.rise = rise
-    on_plateau = clipping.flat_samples >= PLATEAU_SAMPLES and largest > NEAR_LIMIT * clipping.peak
-    if on_plateau or largest > NEAR_LIMIT * clipping.limit:
+    on_plateau = clipping.flat_samples >= PLATEAU_SAMPLES and size > NEAR_LIMIT * clipping.peak
+    if on_plateau or size > NEAR_LIMIT * clipping.limit:
         clipping.clipped_for = max(
             clipping.clipped_for + dt, min(clipping.flat_samples, PLATEAU_SAMPLES) * dt
         )

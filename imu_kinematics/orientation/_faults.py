@@ -3,14 +3,22 @@
 import math
 
 from .._kernel import kernel
-from ..geometry._scalar import Vector, cross, dot, norm, subtract
+from ..geometry._scalar import Vector, cross, dot, largest, norm, subtract
+from ..sensors import _repeats
 from ..sensors._record import Floats3, get3, put3
+from ..sensors._repeats import LEAST_STUCK_RATE, Repeats
 from ..sensors._samples import GRAVITY
 from ._bias import ANGLE_WANDER, LARGEST_BIAS
 from ._block import ZERO, Block, accumulate, scaled3
 
-FROZEN_STAMPS, ACC_IN_G, NO_GRAVITY, ACC_TOO_LARGE, GYR_IN_DEGREES, GYR_ZERO, CONTRADICTION = range(1, 8)
+FROZEN_ACC, STUCK_X, STUCK_Y, STUCK_Z = range(1, 5)
+FROZEN_STAMPS, ACC_IN_G, NO_GRAVITY, ACC_TOO_LARGE, GYR_IN_DEGREES, GYR_ZERO, CONTRADICTION = range(5, 12)
 SENTENCES = {
+    FROZEN_ACC: "the sensor is frozen: it repeats one acceleration while its stamps go on; restart it",
+    **{
+        cause: f"gyr_{axis} is stuck: it repeats one rate while the stamps go on; restart the sensor"
+        for cause, axis in zip((STUCK_X, STUCK_Y, STUCK_Z), "xyz")
+    },
     FROZEN_STAMPS: "the stamps are zero or repeat, so samples are dropped; mend them or set constant_dt",
     ACC_IN_G: "the acceleration is about 1, so probably in g; m/s² is expected",
     NO_GRAVITY: "the acceleration seems to have gravity removed; 9.81 m/s² at rest is expected",
@@ -62,6 +70,36 @@ class Faults:
     claimed_turn: Floats3  # the gyro's integral since then
     zero_gyr_acc: Floats3  # the readings when the gyro fell to zero
     zero_gyr_mag: Floats3
+    sent_gyr: Floats3  # the last sample, even if it was dropped
+    sent_acc: Floats3
+    acc_repeats: Repeats
+    x_repeats: Repeats
+    y_repeats: Repeats
+    z_repeats: Repeats
+
+
+watch_repeats = kernel(_repeats.watch_repeats)
+
+
+@kernel
+def frozen_part(faults: Faults, gyr: Vector, acc: Vector, dt: float, is_clipping: bool) -> int:
+    """The fault, if a reading has frozen, or zero."""
+    cause = 0
+    if dt > 0.0:
+        x, y, z = subtract(gyr, get3(faults.sent_gyr))
+        stuck = (
+            watch_repeats(faults.x_repeats, abs(x), dt),
+            watch_repeats(faults.y_repeats, abs(y), dt),
+            watch_repeats(faults.z_repeats, abs(z), dt),
+        )
+        for axis in range(3):
+            if stuck[axis] and abs(gyr[axis]) > LEAST_STUCK_RATE and not is_clipping:
+                cause = STUCK_X + axis
+        if watch_repeats(faults.acc_repeats, largest(subtract(acc, get3(faults.sent_acc))), dt):
+            cause = FROZEN_ACC
+    put3(faults.sent_gyr, gyr)
+    put3(faults.sent_acc, acc)
+    return cause
 
 
 @kernel

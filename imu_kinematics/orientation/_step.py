@@ -8,7 +8,15 @@ from ..geometry._scalar import Quaternion, Vector, diagonal, dot, norm
 from ..sensors import _stamps
 from ..sensors._clock import even_step
 from ..sensors._record import Floats, get3, get4, put3
-from ._faults import ACC_TOO_LARGE, DROPPED_RUN, FROZEN_STAMPS, GYR_IN_DEGREES, NO_GRAVITY, note_drop
+from ._faults import (
+    ACC_TOO_LARGE,
+    DROPPED_RUN,
+    FROZEN_STAMPS,
+    GYR_IN_DEGREES,
+    NO_GRAVITY,
+    frozen_part,
+    note_drop,
+)
 from ._fusion import face_east, fuse, reverse_time, skip_gap, start
 from ._kalman import UNKNOWN_ANGLE_VARIANCE
 from ._state import GAPS, LATE, REPEATED_STAMP, UNUSABLE, State
@@ -86,6 +94,10 @@ def _advance(state: State, t: float, gyr: Vector, acc: Vector) -> int:
         state.counts[REPEATED_STAMP] += 1.0
     else:
         state.frozen_run = 0
+    is_clipping = state.doubts.gyr.clipped_for > 0.0
+    cause = frozen_part(state.faults, gyr, acc, state.clock.period if state.started else 0.0, is_clipping)
+    if cause:
+        return _drop(state, UNUSABLE, cause)
 
     dt = 0.0
     if order == _stamps.FIRST:

@@ -14,6 +14,7 @@ from ..messages._topics import is_whisker
 from ..sensors._samples import GRAVITY, Samples
 from ._adjustments import Adjustments
 from ._evidence import MAX_RATE, acceleration_unit, magnitudes, turn_per_reading, typical_magnitude
+from ._freezes import Freezes
 from ._notes import Doubt
 from ._pairing import has_reading
 from ._source import listing
@@ -53,6 +54,7 @@ class Doubts:
     def __init__(self, options: Adjustments) -> None:
         self._options = options
         self._found: dict[tuple[str, object], Doubt] = {}
+        self._freezes = Freezes()
         self._seen: dict[str, set[str]] = {}
         self._looks_left: dict[str, int] = defaultdict(lambda: _MOST_LOOKS)
 
@@ -68,22 +70,26 @@ class Doubts:
             if is_new or ("gyr" in signals and self._looks_left[name] and _moves(signals)):
                 yield name
 
+    def look_for_freezes(self, block: Samples) -> None:
+        for name, doubt in self._freezes.found_in(block):
+            self._add(name, Freezes, doubt)
+
     def look_at(self, name: str, t: Array, signals: Mapping[str, Array]) -> None:
         sensor = _Sensor(name, t, signals, self._options)
         present = {signal for signal, values in signals.items() if has_reading(values).any()}
         if not present <= self._seen.setdefault(name, set()):
             self._seen[name] |= present
             for check in (_doubt_rows, _doubt_axes, _doubt_acceleration, _doubt_quaternions, _doubt_up):
-                self._add(sensor, check, check(sensor))
+                self._add(name, check, check(sensor))
         if "gyr" in present and self._looks_left[name]:
             turn = turn_per_reading(t, signals)
-            self._add(sensor, _doubt_turn, doubt := _doubt_turn(sensor, turn))
+            self._add(name, _doubt_turn, doubt := _doubt_turn(sensor, turn))
             self._looks_left[name] = self._looks_left[name] - 1 if math.isnan(turn) and not doubt else 0
 
-    def _add(self, sensor: _Sensor, check: object, doubt: str | None) -> None:
+    def _add(self, name: str, check: object, doubt: str | None) -> None:
         if doubt:
-            text = f"{listing([sensor.name])}: {doubt}" if sensor.name else doubt
-            self._found.setdefault((sensor.name, check), Doubt(text))
+            text = f"{listing([name])}: {doubt}" if name else doubt
+            self._found.setdefault((name, check), Doubt(text))
 
 
 def _moves(signals: Mapping[str, Array]) -> bool:

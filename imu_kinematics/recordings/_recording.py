@@ -157,6 +157,7 @@ class Recording:
 
     def _watched(self) -> Iterator[Samples]:
         for block in self._merged():
+            self._doubts.look_for_freezes(block)
             for name in list(self._doubts.needs(block)):
                 own = self._paired_alone(name, block)
                 self._doubts.look_at(name, own.t, own.sensors[name])

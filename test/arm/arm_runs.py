@@ -93,6 +93,14 @@ def with_slip(samples, segment, rotvecs):
     return spoiled
 
 
+def noisy(samples, sigma=1e-4):
+    """As real sensors' quaternions are, even at rest."""
+    rng = np.random.default_rng(0)
+    for segment in samples.sensors:
+        samples = with_slip(samples, segment, rng.normal(0.0, sigma, (len(samples), 3)))
+    return samples
+
+
 def true_axes(arm):
     def in_sensor(segment, axis):
         return quat_rotate(arm.q_segment_sensor[segment] * [1, -1, -1, -1], axis)

@@ -306,3 +306,19 @@ def test_no_input_yields_a_bad_quaternion_or_covariance(seed):
         assert np.isfinite(estimates.gyr_bias[known]).all()
         assert (np.linalg.eigvalsh(estimates.covariance[known]) > 0).all()
         assert not estimates.converged[~known].any()
+
+
+@pytest.mark.parametrize(
+    ("part", "named"), [(slice(6), "is frozen"), (1, "gyr_y is stuck"), (slice(3, 6), "is frozen")]
+)
+def test_a_reading_that_freezes_is_named_and_never_passes_for_converged(part, named):
+    run = simulate(waving(), 20)
+    readings, estimator = np.hstack([run.gyr, run.acc]), OrientationFilter()
+    first = np.flatnonzero((run.t > 10) & (np.abs(run.gyr[:, 1]) > 0.2))[0]
+    last = np.searchsorted(run.t, run.t[first] + 2)
+    readings[first:last, part] = readings[first, part]
+    during = estimator.update_batch(run.t[:last], readings[:last, :3], readings[:last, 3:])
+    assert during.converged[first] and not during.converged[run.t[:last] > run.t[first] + 0.2].any()
+    assert named in estimator.suspicions[0]
+    after = estimator.update_batch(run.t[last:], readings[last:, :3], readings[last:, 3:])
+    assert after.converged[-1] and not estimator.suspicions

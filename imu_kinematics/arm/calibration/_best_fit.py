@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Array
+from .._levers import LEAST_LEVER
 from ._axis_fit import HEADINGS, AxisFit, Solution
 from ._motion import Knots, Motion, wrapped
 from ._search import best_headings
@@ -17,7 +18,6 @@ NORTH_LIMIT = math.radians(45.0)  # sensors that disagree by more share no north
 _SEARCH_ROWS = 300  # enough to rank the starts
 _CONTRADICTION = 8.0  # of log-likelihood
 _ALONG_THE_LIMB = math.radians(35.0)  # a sensor lies on the skin, beside the axis
-_LEAST_LEVER = 0.08  # m; a shorter one has no direction to speak of
 
 cost_of = attrgetter("cost")
 Starts = Callable[[AxisFit], list[Solution]]
@@ -57,4 +57,4 @@ def are_parallel(a: Array, b: Array) -> bool:
 
 
 def lies_along(axis: Array, lever: Array) -> bool:
-    return float(np.linalg.norm(lever)) > _LEAST_LEVER and are_parallel(axis, lever)
+    return float(np.linalg.norm(lever)) > LEAST_LEVER and are_parallel(axis, lever)

@@ -56,7 +56,7 @@ def calibrate_ticks(
             f"the upper_arm and forearm sensors have only {motion.dt.sum():.1f} s of usable samples at the "
             "same times: record for half a minute, with both on one clock"
         )
-    north = 0.0 if use_mag else None
+    north = 0.0 if use_mag and motion.arm_has_north.mean() > 0.5 else None
     if side is None:
         motion = most_telling(motion, np.empty(0, int))
         calibration, heading = general_joint(motion, north)

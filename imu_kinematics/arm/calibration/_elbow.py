@@ -148,7 +148,12 @@ def _with_trunk(calibration: ArmCalibration, hanging: Motion, bent: Motion, forw
         own_bearing = np.arctan2(bent.torso[:, 1, 0], bent.torso[:, 0, 0])
         return replace(calibration, robot_heading=mean_angle(bearing - own_bearing))
     torso = frame_from_axes(hanging.torso[:, 2].sum(axis=0), x=np.einsum("nij,ni->j", bent.torso, forward))
-    return replace(calibration, torso_up=torso[:, 2], torso_forward=torso[:, 0])
+    return replace(
+        calibration,
+        torso_up=torso[:, 2],
+        torso_forward=torso[:, 0],
+        torso_has_north=bool(bent.torso_has_north.all()),
+    )
 
 
 def trunk_in(motion: Motion, calibration: ArmCalibration) -> Array:

@@ -36,6 +36,8 @@ class Motion:
     tracked_heading: Array
     torso_is_pose: Array
     readings: Array  # (n, 6) of the encoders, or NaN
+    arm_has_north: Array
+    torso_has_north: Array
 
     def __len__(self) -> int:
         return len(self.t)
@@ -128,7 +130,9 @@ def motion_from_ticks(ticks: Array) -> Motion:
         rows[:, column.FORE_CORRECTION] - rows[:, column.UPPER_CORRECTION],
         rows[:, column.HEADING],
         rows[:, column.TORSO_IS_POSE],
-        rows[:, column.READINGS :],
+        rows[:, column.READINGS : column.READINGS + 6],
+        rows[:, column.ARM_HAS_NORTH],
+        rows[:, column.TORSO_HAS_NORTH],
     )
 
 

@@ -6,7 +6,7 @@ from ..._kernel import kernel
 from ...geometry._scalar import Quaternion, Vector, multiply, rotate, wrap
 from ...sensors._record import Floats4, get4, put4
 from .._kinematics import about_z
-from .._stream import covers, state_at
+from .._stream import state_at
 from .._ticks import Pairing
 from ._posture import yaw_between
 
@@ -18,7 +18,11 @@ _TORSO_NORTH_SIGMA = math.radians(4.0)  # by which two good magnetometers on one
 class Bearing:
     q_sensor_torso: Floats4
     uses_torso: bool
-    has_north: bool
+    arm_had_north: bool  # in the calibration
+    torso_had_north: bool
+    has_north: bool  # the upper arm's world has, now
+    shares_north: bool  # and so has the trunk, which gives `facing`
+    north_facing: float
     calibrated_facing: float
     facing: float  # the turn from the torso's own world, or from facing east, into the upper arm's; or NaN
     world_turn: float  # from the upper arm's world into the published one
@@ -26,11 +30,6 @@ class Bearing:
     found_at: float
     is_guess: bool
     q_last: Floats4  # the torso's, which stands in for it through a gap
-
-
-@kernel
-def has_trunk(bearing: Bearing, pairing: Pairing, stamp: float, stale_after: float) -> bool:
-    return not bearing.uses_torso or (covers(pairing.torso, stamp, stale_after) and pairing.torso.settled)
 
 
 @kernel
@@ -59,7 +58,19 @@ def follow_trunk(bearing: Bearing, pairing: Pairing, q_upper: Quaternion) -> Non
     q_trunk = _own_trunk(bearing, pairing, pairing.fore.t, True)[0]
     put4(bearing.q_last, q_trunk)
     restarts = 1 + pairing.upper.restarts + (0 if pairing.torso_is_pose else pairing.torso.restarts)
-    if not bearing.has_north and restarts != bearing.restarts:
+    bearing.has_north = bearing.arm_had_north and pairing.upper.has_north
+    is_sensor = bearing.uses_torso and not pairing.torso_is_pose
+    bearing.shares_north = bearing.has_north and (
+        not is_sensor or (bearing.torso_had_north and pairing.torso.has_north)
+    )
+    if bearing.shares_north and bearing.restarts:
+        bearing.restarts, bearing.is_guess, bearing.facing, bearing.world_turn = (
+            0,
+            False,
+            bearing.north_facing,
+            0.0,
+        )
+    if not bearing.shares_north and restarts != bearing.restarts:
         bearing.restarts, bearing.found_at, bearing.is_guess = restarts, pairing.fore.t, True
         bearing.facing, bearing.world_turn = yaw_between(q_upper, q_trunk), 0.0  # as if it were not rotated
     elif math.isnan(bearing.facing):  # the calibration never saw the robot's frame: the stand has not turned
@@ -75,14 +86,13 @@ def bearing_sigmas(bearing: Bearing, pairing: Pairing, overruled: float) -> tupl
     `overruled` is how far the joint puts the two arm sensors' norths apart. Either may be the wrong one.
     """
     upper, torso = pairing.upper, pairing.torso
-    if not bearing.has_north:
-        drift = _DRIFT * abs(pairing.fore.t - bearing.found_at)
-        if not bearing.is_guess:
-            return drift, drift
-        guess = math.hypot(_GUESS_SIGMA, drift)
-        return guess, guess if pairing.torso_is_pose else math.pi
     world = math.hypot(upper.heading_sigma, wrap(upper.steady.correction - upper.steady.shown))
-    world = math.hypot(world, 0.5 * overruled)
+    world = math.hypot(world, 0.0 if math.isnan(overruled) else 0.5 * overruled)
+    if not bearing.shares_north:
+        found = math.hypot(_GUESS_SIGMA * bearing.is_guess, _DRIFT * (pairing.fore.t - bearing.found_at))
+        if bearing.has_north:
+            return math.hypot(found, world), world
+        return found, math.pi if bearing.is_guess and not pairing.torso_is_pose else found
     if not bearing.uses_torso or pairing.torso_is_pose:
         return world, world
     own = math.hypot(torso.heading_sigma, wrap(torso.steady.correction - torso.steady.shown))

@@ -10,6 +10,7 @@ from ...geometry._scalar import conjugate, multiply
 from .._calibration import ArmCalibration
 from .._kinematics import about_z, elbow_angles
 from .._model import bend_and_lag
+from .._stream import MAX_GAP
 from .._ticks import FORE_QUAT, HEADING, STRETCH, UPPER_QUAT, T, speed_between
 from ..calibration._advice import BEND, HANG
 from ..calibration._poses import STILL_SPEED
@@ -31,7 +32,7 @@ class Check:
         self._has_poses, self._mountings = calibration.side is not None, [tuple(q) for q in mountings]
         self._missing, self._held_since = list(_POSES), dict.fromkeys(_POSES, math.inf)
         self._last: Array | None = None
-        self._spent, self._seen = 0.0, ""
+        self._spent, self._clock, self._seen = 0.0, math.nan, ""
         self._flexions: list[float] = []
         self.passed, self.failure = False, ""
         self.bent_tick: Array | None = None
@@ -41,14 +42,15 @@ class Check:
         asked = _POSES[self._missing[0]] if self._has_poses and self._missing else "Move the joint to and fro"
         return f"{asked} ({self._seen})" if self._seen else asked
 
-    def let_time_pass(self, seconds: float) -> None:
-        self._spent += seconds
+    def look_at_clock(self, t: float) -> None:
+        self._spent += t - self._clock if 0.0 < t - self._clock < MAX_GAP else 0.0
+        self._clock = t
         if self._spent > _TIMEOUT and not self.passed:
             lacking = f"the {self._missing[0]} pose was not seen" if self._has_poses else "it was not moved"
             self.failure = f"{lacking} within {_TIMEOUT:g} s" + (f": {self._seen}" if self._seen else "")
 
-    def watch(self, tick: Array, q_trunk: tuple[float, ...] | None) -> None:
-        """`q_trunk` is in the upper arm's steady frame, if it is measured and its heading is known."""
+    def watch(self, tick: Array, q_trunk: tuple[float, ...] | None, shares_north: bool) -> None:
+        """`q_trunk` is in the upper arm's steady frame, if it is measured."""
         last, self._last = self._last, tick
         if last is None or last[STRETCH] != tick[STRETCH]:
             self._held_since = dict.fromkeys(_POSES, math.inf)
@@ -61,7 +63,7 @@ class Check:
             self.passed = self._spent > _STROKE_TIME and np.ptp(self._flexions or [0.0]) > _STROKE
             return
         lag = math.nan if math.isnan(tick[HEADING]) else bend_and_lag(q_elbow)[1]
-        faults = _faults(matrix_from_quat(q_upper), matrix_from_quat(q_fore), lag, q_trunk)
+        faults = _faults(matrix_from_quat(q_upper), matrix_from_quat(q_fore), lag, q_trunk, shares_north)
         still = speed_between(last, tick) < STILL_SPEED
         self._seen = faults[self._missing[0]] if still else ""
         for pose in list(self._missing):
@@ -74,7 +76,9 @@ class Check:
         self.passed = not self._missing
 
 
-def _faults(upper: Array, fore: Array, lag: float, q_trunk: tuple[float, ...] | None) -> dict[str, str]:
+def _faults(
+    upper: Array, fore: Array, lag: float, q_trunk: tuple[float, ...] | None, shares_north: bool
+) -> dict[str, str]:
     """For each pose, what the sensors show instead of it."""
 
     def first(*tests: tuple[float, float, str]) -> str:
@@ -94,7 +98,7 @@ def _faults(upper: Array, fore: Array, lag: float, q_trunk: tuple[float, ...] | 
         trunk = matrix_from_quat(q_trunk)
         both.append((from_vertical(trunk[:, 2]), _ROUGHLY, "the torso reads {}° from upright"))
         forward = -trunk.T @ upper @ [-math.cos(np.nan_to_num(lag)), -math.sin(np.nan_to_num(lag)), 0.0]
-        turned = math.atan2(forward[1], forward[0])
+        turned = math.atan2(forward[1], forward[0]) if shares_north else 0.0
     hanging = first(
         (leaning[0], _UPRIGHT, leaning[1]),
         *both,

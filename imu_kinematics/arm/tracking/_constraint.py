@@ -91,6 +91,8 @@ def observe(constraint: Constraint, joint: Joint, pairing: Pairing, grid: Array,
     correct(heading, grid, cost)
 
     constraint.reported_north = joint.north + tick[FORE_CORRECTION] - tick[UPPER_CORRECTION]
+    if not (upper.has_north and fore.has_north):
+        constraint.reported_north = math.nan
     _follow_north(constraint, math.hypot(upper.heading_sigma, fore.heading_sigma), dt)
     # Without accelerations, flesh cannot tell a wrong north from a sensor that sits turned round the arm.
     blind = joint.flesh and not has_levers

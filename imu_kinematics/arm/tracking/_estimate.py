@@ -8,7 +8,7 @@ import numpy as np
 from ..._arrays import Array
 from .._kinematics import JOINTS
 from . import _read_out as at
-from ._states import LAST_VALID, REASON_OF, STATE_OF
+from ._states import Status, status_of
 
 _NAN = (math.nan,)
 _ELBOW_FIRST = (3, 4, 5, 0, 1, 2)
@@ -55,13 +55,13 @@ class ArmEstimate(NamedTuple):
     shoulder: tuple[float, ...] = _NAN * 3
 
 
-def estimate_from(t: float, status: int, out: Array) -> ArmEstimate:
-    valid = status <= LAST_VALID
+def estimate_from(t: float, status: Status, out: Array) -> ArmEstimate:
+    state, reason, valid = status
     values = tuple(out.tolist()) if valid else _NAN * at.OUTPUTS
     return ArmEstimate(
         t,
         valid,
-        "" if valid else REASON_OF[status],
+        "" if valid else reason,
         values[at.ANGLES : at.RATES],
         values[at.RATES : at.SIGMAS],
         values[at.ELBOW : at.WRIST],
@@ -70,7 +70,7 @@ def estimate_from(t: float, status: int, out: Array) -> ArmEstimate:
         values[at.Q_FORE : at.Q_TORSO],
         values[at.Q_TORSO : at.TRUNK],
         values[at.HEADING_SIGMA],
-        STATE_OF[status],
+        state,
         values[at.SIGMAS : at.SHOULDER],
         values[at.WRIST_SIGMA],
         values[at.COVARIANCE :],
@@ -79,10 +79,14 @@ def estimate_from(t: float, status: int, out: Array) -> ArmEstimate:
     )
 
 
-def columns_from(status: Array, out: Array) -> dict[str, Array]:
+def columns_from(faults: Array, out: Array) -> dict[str, Array]:
+    kinds, rows = np.unique(faults, return_inverse=True)
+    statuses = [status_of(kind) for kind in kinds.tolist()]
+    valid = np.array([status.valid for status in statuses], bool)[rows]
+    out[~valid] = np.nan
     return {
         **{name: out[:, index] for name, index in _COLUMN_INDEX.items()},
-        "valid": status <= LAST_VALID,
+        "valid": valid,
         **{name: out[:, index] for name, index in (_SIGMA_INDEX | _SHOULDER_INDEX).items()},
-        "state": np.array(STATE_OF)[status],
+        "state": np.array([status.state for status in statuses], "U11")[rows],
     }

@@ -9,10 +9,9 @@ from ...geometry._scalar import add, from_rotvec, multiply, scale, wrap
 from ...sensors._record import Floats, Floats3, get3, put3, put4
 from .._kinematics import elbow_turn, shoulder_turn
 from .._model import Joint, Segments, joint_angles
-from ._bearing import Bearing
 from ._posture import Turns, joint_centres, joint_rates
 from ._sigma import Sigmas
-from ._states import IN_DOUBT, NO_BEARING, NO_TORSO, SHOULDER_IN_DOUBT, TRACKING
+from ._states import Fault
 
 # Where an estimate's parts lie in a row of output.
 ANGLES, RATES, SIGMAS, SHOULDER, ELBOW, WRIST, Q_UPPER, Q_FORE, Q_TORSO = 0, 6, 12, 18, 21, 24, 27, 31, 35
@@ -33,55 +32,44 @@ class Output:
     jolted: bool
     heading_sigma: float
     world_sigma: float
+    bearing_sigma: float
     corrections: Annotated[Floats, 6]  # by the encoders
     shares: Annotated[Floats, 6]
-    encoder_sigmas: Annotated[Floats, 6]
+    encoder_variances: Annotated[Floats, 6]
 
 
 @kernel
 def read_out(
     output: Output,
     joint: Joint,
-    bearing: Bearing,
     sigmas: Sigmas,
     segments: Segments,
     rates: Turns,
     trunk_known: bool,
     out: Array,
 ) -> int:
-    """Fill `out` with what is known well enough, and NaN elsewhere. Returns the status."""
-    _blank(out, 0, OUTPUTS)
+    """Fill `out` with what is known well enough, and NaN elsewhere. Returns the faults."""
+    out[:] = math.nan
     _put_angles(output, joint, sigmas, segments, rates, out)
     out[HEADING_SIGMA] = output.heading_sigma
     if joint.hinge:
         _withhold_angles(out, 4, 6)
     limit = output.max_sigma * (2.0 if output.jolted and not output.is_strict else 1.0)
     if out[SIGMAS + 3] > limit or out[SIGMAS + 4] > limit:
-        _blank(out, 0, OUTPUTS)
-        return IN_DOUBT
+        return Fault.ELBOW_UNSURE.value
     if not joint.anatomical:
         _withhold_angles(out, 0, 3)
-        return TRACKING
+        return 0
 
     if (output.world_sigma <= limit or not output.is_strict) and (trunk_known or not output.needs_trunk):
         q_trunk = multiply(from_rotvec(scale(rates[0], output.predict)), segments[0])
         _put_poses(output, joint, sigmas, q_trunk, out)
     worst = max(out[SIGMAS], out[SIGMAS + 1], out[SIGMAS + 2])
-    lacks_bearing = bearing.is_guess or max(worst, output.world_sigma) > limit
-    if not output.is_strict:
-        worst = math.sqrt(
-            max(sigmas.without_bearing[0], sigmas.without_bearing[1], sigmas.without_bearing[2])
-        )
-    if trunk_known and worst <= limit:
-        return NO_BEARING if lacks_bearing else TRACKING
+    if trunk_known and (worst if output.is_strict else math.sqrt(sigmas.without_bearing)) <= limit:
+        return Fault.NO_BEARING.value if max(output.bearing_sigma, output.world_sigma) > limit else 0
     _withhold_angles(out, 0, 3)
-    _blank(out, Q_TORSO, Q_TORSO + 4)
-    return SHOULDER_IN_DOUBT if trunk_known else NO_TORSO
-
-
-@kernel
-def _blank(out: Array, start: int, stop: int) -> None:
-    out[start:stop] = math.nan
+    out[Q_TORSO : Q_TORSO + 4] = math.nan
+    return Fault.SHOULDER_UNSURE.value if trunk_known else 0
 
 
 @kernel
@@ -99,7 +87,7 @@ def _put_angles(
     for i in range(6):
         ahead, share = speeds[i] * output.predict, output.shares[i]
         out[ANGLES + i], out[RATES + i] = wrap(angles[i] + output.corrections[i] + ahead), speeds[i]
-        variance = (1.0 - share) * sigmas.variances[i] + share * output.encoder_sigmas[i] ** 2
+        variance = (1.0 - share) * sigmas.variances[i] + output.encoder_variances[i]
         out[SIGMAS + i] = math.sqrt(variance + (_PREDICTION_DOUBT * ahead) ** 2)
 
 

@@ -18,6 +18,8 @@ _UPPER_AXIS_ON_FLESH = math.radians(2.5)  # of the long axis, each way
 _FORE_AXIS_ON_FLESH = math.radians(2.0)  # likewise
 _THUMB = math.radians(3.0)  # how well people hold their thumb up
 _FORWARD = math.radians(6.0)  # and their forearm forward
+_UNSEEN_LEAN = math.radians(10.0)  # each way, of a person's trunk that no sensor measures
+_UNSEEN_TURN = math.radians(20.0)  # and about the vertical
 _LEAST_TILT = math.radians(0.5)  # of a source that says nothing of its own
 _LENGTH = 0.005  # m, of each length as it is measured
 _LINEAR = math.radians(12.0)  # a larger turn is tried both ways
@@ -27,6 +29,7 @@ _LARGEST_TRIAL = 0.5 * math.pi  # beyond it a turn comes back round
 class Doubts:
     """The σ of each source, in radians or seconds."""
 
+    trunk_is_unseen: bool
     trunk_tilt: float
     upper_tilt: float
     fore_tilt: float
@@ -40,7 +43,7 @@ class Doubts:
 
 class Sigmas:
     variances: Annotated[Floats, 6]
-    without_bearing: Annotated[Floats, 6]
+    without_bearing: float  # the shoulder's largest, less what is only assumed about the trunk
     wrist: Annotated[Floats, 36]  # the covariance of position, then of rotation about the world's axes
 
 
@@ -63,6 +66,11 @@ def propagate(
     fore = math.hypot(_FORE_AXIS_ON_FLESH if joint.flesh else joint.fore_sigma, _tilt(doubts.fore_tilt))
     held = 1.0 if joint.flesh else 0.25  # a mechanism's links hold the poses for the wearer
     trunk, world = _tilt(doubts.trunk_tilt), scale(_Z, doubts.world)
+    unseen = 1.0 if joint.flesh and doubts.trunk_is_unseen else 0.0
+    trunk, forward = (
+        math.hypot(trunk, unseen * _UNSEEN_LEAN),
+        math.hypot(held * _FORWARD, unseen * _UNSEEN_TURN),
+    )
     sources = (
         (_NONE, scale(rotate(q_upper, _X), upper), _NONE),
         (_NONE, scale(rotate(q_upper, _Y), upper), _NONE),
@@ -73,15 +81,15 @@ def propagate(
         (_NONE, _NONE, scale(_Z, doubts.heading)),
         (_NONE, scale(rates[1], doubts.upper_time), _NONE),
         (_NONE, _NONE, scale(rates[2], doubts.fore_time)),
+        (world, world, world),
         (scale(_X, trunk), _NONE, _NONE),
         (scale(_Y, trunk), _NONE, _NONE),
-        (world, world, world),
-        (scale(_Z, math.hypot(held * _FORWARD, doubts.bearing)), _NONE, _NONE),
+        (scale(_Z, math.hypot(forward, doubts.bearing)), _NONE, _NONE),
     )
     wrist = joint_centres(segments, body[0], body[1])[2]
-    for turns in sources:
-        for i in range(6):
-            sigmas.without_bearing[i] = sigmas.variances[i]  # the bearing comes last
+    for index, turns in enumerate(sources):
+        if index == len(sources) - (3 if unseen else 1):  # the trunk's come last
+            sigmas.without_bearing = max(sigmas.variances[0], sigmas.variances[1], sigmas.variances[2])
         size = max(norm(turns[0]), norm(turns[1]), norm(turns[2]))
         ways = 2 if size > _LINEAR else 1
         for way in range(ways):

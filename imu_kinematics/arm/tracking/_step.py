@@ -1,13 +1,12 @@
-"""The tracker's one update path, as kernels. `_advance` is the outline."""
+"""The tracker's one update path, as kernels. They measure, and leave the verdicts to the supervisor."""
 
 import math
-from typing import Annotated, Any
+from typing import Any
 
 from ..._arrays import Array
-from ..._kernel import Rows, entry, kernel
+from ..._kernel import entry, kernel
 from ...geometry._scalar import (
     conjugate,
-    dot,
     from_rotvec,
     multiply,
     norm,
@@ -32,39 +31,31 @@ from .._model import (
     upper_bone,
 )
 from .._packing import FOREARM
-from .._stream import covers, is_jolted, is_level, state_at
-from .._ticks import HEADING, Pairing, has_restarted, reading, take_row, take_sample, tick_is_due, write_tick
-from ._bearing import Bearing, bearing_sigmas, follow_trunk, has_trunk, trunk_at
-from ._constraint import Constraint, observe
-from ._encoders import EncoderTrack, follow_encoder, tolerance
-from ._misfit import (
-    Misfit,
-    height_of_shoulder,
-    is_far_outside,
-    watch_knock,
-    watch_life,
-    watch_posture,
-    watch_range,
-    watch_speeds,
+from .._stream import covers, is_jolted, is_level, state_at, watch_stillness
+from .._ticks import (
+    ENCODER_MISSES,
+    EXCESS,
+    HEADING,
+    Pairing,
+    has_restarted,
+    reading,
+    take_row,
+    take_sample,
+    tick_is_due,
+    write_tick,
 )
+from ._bearing import Bearing, bearing_sigmas, follow_trunk, trunk_at
+from ._constraint import Constraint, observe
+from ._encoders import EncoderTrack, follow_encoder
 from ._posture import Turns, joint_rates
 from ._read_out import Output, read_out
 from ._sigma import Doubts, Sigmas, propagate
-from ._states import (
-    CHECKING,
-    CLOCKS_APART,
-    IMPOSSIBLE,
-    NO_ESTIMATE,
-    NO_HEADING,
-    SETTLING,
-    STALE_FOREARM,
-    STALE_UPPER_ARM,
-    STATE_OF,
-    TRACKING,
-    UNCHECKED,
-)
+from ._states import Fault
 from ._timing import MAX_DELAY, Timing, watch_timing
 
+DROPPED = -1  # in place of the faults, for a sample that gives no estimate
+
+_FAR_OUTSIDE = math.radians(8.0)  # the joint's range: such a pose is withheld at once
 _DOUBT_TO_START = 0.15  # the chance of the heading being 30° off, below which it counts as known
 _DOUBT_TO_STOP = 0.3  # and above which it no longer does
 _EASE = 0.1  # s in which the heading and the delay follow their estimates, which move in ticks
@@ -80,7 +71,6 @@ class State:
     constraint: Constraint
     bearing: Bearing
     timing: Timing
-    misfit: Misfit
     doubts: Doubts
     sigmas: Sigmas
     output: Output
@@ -96,35 +86,41 @@ class State:
     heading: float  # eased towards the filter's estimate
     eased_at: float
     odd_lag: float  # how far the upper arm's sensor has lately been from its usual twist
-    held: int  # the status that lasts until a check passes, or TRACKING
-    checking: bool
-    passing: int  # what the last tick had against the estimates
-    encoders_say: int
-    status: int  # of the last estimate
-    statuses: Annotated[Floats, len(STATE_OF)]  # how many estimates had each
 
 
 @entry
-def step(states: Any, grid: Array, ticks: Array, out: Array, source: int, stamp: float, cells: Floats) -> int:
-    """Take one sample. A forearm's fills `out` and returns its status."""
+def step(
+    states: Any, grid: Array, ticks: Array, out: Array, source: int, stamp: float, cells: Floats
+) -> tuple[int, int]:
+    """Take one sample. A forearm's fills `out`. Returns its faults, and the number of ticks so far."""
     state = states[0]
-    taken = take_sample(state.pairing, source, stamp, cells)
-    _feel_for_knocks(state)
-    if not (taken and source == FOREARM):
-        return NO_ESTIMATE
+    if not (take_sample(state.pairing, source, stamp, cells) and source == FOREARM):
+        return DROPPED, 0
     _advance(state, grid, ticks)
-    return _report(state, stamp, out)
+    return _report(state, stamp, out), state.pairing.ticks
 
 
 @entry
-def step_rows(states: Any, grid: Array, ticks: Array, t: Rows, rows: Rows, out: Array, status: Array) -> None:
+def step_rows(
+    states: Any,
+    grid: Array,
+    ticks: Array,
+    t: Array,
+    rows: Array,
+    out: Array,
+    faults: Array,
+    start: int,
+    stop: int,
+) -> tuple[int, int]:
+    """Take rows up to `stop`, or up to a tick. Returns the next row, and the number of ticks so far."""
     state = states[0]
-    for i in range(len(t)):
-        taken = take_row(state.pairing, t[i], rows[i])
-        _feel_for_knocks(state)
-        if taken:
+    row, before = start, state.pairing.ticks
+    while row < stop and state.pairing.ticks == before:
+        if take_row(state.pairing, t[row], rows[row]):
             _advance(state, grid, ticks)
-        status[i] = _report(state, t[i], out[i])
+        faults[row] = _report(state, t[row], out[row])
+        row += 1
+    return row, state.pairing.ticks
 
 
 @kernel
@@ -137,58 +133,53 @@ def _advance(state: State, grid: Array, ticks: Array) -> None:
     put3(state.output.origin, get3(pairing.trunk_position))
     if tick_is_due(pairing, state.stale_after):
         elapsed = _EASE if has_restarted(pairing) else min(pairing.fore.t - pairing.last_tick, _EASE)
-        _find_heading(state, grid, ticks[pairing.ticks % len(ticks)])
+        tick = ticks[pairing.ticks % len(ticks)]
+        _find_heading(state, grid, tick)
+        _look_for_freezes(pairing, state.joint.flesh, elapsed)
         if state.heading_known:
             watch_timing(state.timing, state.joint, pairing, state.heading)
             _follow_trunk(state)
             _weigh_errors(state, elapsed)
-            _look_for_misfit(state, elapsed)
-    if state.has_encoders and _readiness(state, pairing.fore.stamp) == TRACKING:
-        _follow_encoders(state, dt)
+        if not _arm_faults(state, pairing.fore.stamp):
+            segments, rates = _segments_now(state)
+            tick[EXCESS] = _excess(state, segments, rates)
+    if state.has_encoders and not _arm_faults(state, pairing.fore.stamp):
+        _follow_encoders(state, ticks[(pairing.ticks - 1) % len(ticks)], dt)
 
 
 @kernel
 def _report(state: State, stamp: float, out: Array) -> int:
-    """The first status that applies: held, then the sensors', then the posture's."""
-    status = CHECKING if state.checking else state.held or _readiness(state, stamp)
-    status = status or state.passing or state.encoders_say
-    if status == TRACKING:
-        trunk_known = has_trunk(state.bearing, state.pairing, stamp, state.stale_after)
-        t = state.pairing.fore.t + (stamp - state.pairing.fore.stamp)
-        segments, rates = _segments_at(state, t, trunk_known)
-        if is_far_outside(_excess(state, segments, rates)):
-            status = IMPOSSIBLE
-        else:
-            status = read_out(
-                state.output, state.joint, state.bearing, state.sigmas, segments, rates, trunk_known, out
-            )
-    state.statuses[status] += 1.0
-    state.status = status
-    return status
+    faults = _arm_faults(state, stamp)
+    if faults:
+        return faults
+    faults = _trunk_faults(state, stamp)
+    t = state.pairing.fore.t + (stamp - state.pairing.fore.stamp)
+    segments, rates = _segments_at(state, t, not faults)
+    if _excess(state, segments, rates) > _FAR_OUTSIDE:
+        return Fault.IMPOSSIBLE.value
+    return faults | read_out(state.output, state.joint, state.sigmas, segments, rates, not faults, out)
 
 
 @kernel
-def _readiness(state: State, stamp: float) -> int:
+def _arm_faults(state: State, stamp: float) -> int:
     upper, fore = state.pairing.upper, state.pairing.fore
     if not covers(upper, stamp, state.stale_after):
-        return STALE_UPPER_ARM
+        return Fault.UPPER_FROZEN.value if upper.repeats.frozen else Fault.UPPER_SILENT.value
     if not covers(fore, stamp, state.stale_after):
-        return STALE_FOREARM
+        return Fault.FORE_FROZEN.value if fore.repeats.frozen else Fault.FORE_SILENT.value
     if not (upper.settled and fore.settled and is_level(upper) and is_level(fore)):
-        return SETTLING
+        return Fault.UNSETTLED.value
     if not state.heading_known or has_restarted(state.pairing):
-        return NO_HEADING
-    return CLOCKS_APART if abs(state.timing.delay) > MAX_DELAY else TRACKING
+        return Fault.NO_HEADING.value
+    return Fault.CLOCKS_APART.value if abs(state.timing.delay) > MAX_DELAY else 0
 
 
 @kernel
-def _hold(state: State, status: int) -> int:
-    """Keep a status that is evidence against the calibration. Others are handed back."""
-    if status <= UNCHECKED:
-        return status
-    if state.held <= UNCHECKED:
-        state.held = status
-    return TRACKING
+def _trunk_faults(state: State, stamp: float) -> int:
+    torso = state.pairing.torso
+    if not state.bearing.uses_torso or (covers(torso, stamp, state.stale_after) and torso.settled):
+        return 0
+    return Fault.TORSO_FROZEN.value if torso.repeats.frozen else Fault.TORSO_SILENT.value
 
 
 @kernel
@@ -208,7 +199,7 @@ def _segments_at(state: State, t: float, trunk_known: bool) -> tuple[Segments, T
 
 @kernel
 def _trunk_is_known(state: State) -> bool:
-    return has_trunk(state.bearing, state.pairing, state.pairing.fore.stamp, state.stale_after)
+    return not _trunk_faults(state, state.pairing.fore.stamp)
 
 
 @kernel
@@ -249,6 +240,15 @@ def _find_heading(state: State, grid: Array, tick: Array) -> None:
 
 
 @kernel
+def _look_for_freezes(pairing: Pairing, flesh: bool, dt: float) -> None:
+    """The upper arm carries the forearm. On flesh, each segment also stirs the one that carries it."""
+    torso, upper, fore = pairing.torso, pairing.upper, pairing.fore
+    watch_stillness(fore, upper, True, dt)
+    watch_stillness(upper, fore, flesh and upper.repeats.kept_up, dt)
+    watch_stillness(torso, upper, flesh and torso.repeats.kept_up, dt)
+
+
+@kernel
 def _follow_trunk(state: State) -> None:
     if _trunk_is_known(state):
         (_, q_upper, q_fore), _ = _segments_now(state)
@@ -267,9 +267,9 @@ def _weigh_errors(state: State, dt: float) -> None:
         max(LAG_SIGMA, 0.5 * state.odd_lag) if joint.flesh else math.hypot(joint.upper_sigma, joint.spread)
     )
     doubts.upper_tilt, doubts.fore_tilt = pairing.upper.tilt_sigma, pairing.fore.tilt_sigma
-    doubts.trunk_tilt = pairing.torso.tilt_sigma
-    if not (state.bearing.has_north or pairing.torso_is_pose):  # then it is not known which way it leans
-        doubts.trunk_tilt += math.acos(min(height_of_shoulder(segments[0]), 1.0))
+    doubts.trunk_tilt, doubts.trunk_is_unseen = pairing.torso.tilt_sigma, not state.bearing.uses_torso
+    if not (state.bearing.shares_north or pairing.torso_is_pose):  # then it is not known which way it leans
+        doubts.trunk_tilt += math.acos(min(rotate(segments[0], (0.0, 0.0, 1.0))[2], 1.0))
     doubts.heading = math.hypot(constraint.heading.sigma, wrap(constraint.heading.estimate - state.heading))
     overruled = wrap(constraint.heading.estimate - constraint.reported_north)
     doubts.bearing, doubts.world = bearing_sigmas(state.bearing, pairing, overruled)
@@ -277,6 +277,7 @@ def _weigh_errors(state: State, dt: float) -> None:
     doubts.fore_time = _SCATTER_SHARE * scatter(pairing.fore.clock)
     output = state.output
     output.heading_sigma, output.world_sigma = constraint.heading.sigma, doubts.world
+    output.bearing_sigma = math.inf if state.bearing.is_guess else doubts.bearing
     body = ((output.upper_length, output.fore_length), get3(output.to_shoulder))
     propagate(state.sigmas, doubts, joint, segments, rates, body)
 
@@ -291,37 +292,10 @@ def _excess(state: State, segments: Segments, rates: Turns) -> float:
 
 
 @kernel
-def _look_for_misfit(state: State, dt: float) -> None:
-    misfit, pairing, (segments, rates) = state.misfit, state.pairing, _segments_now(state)
-    state.passing = TRACKING
-    if state.joint.anatomical:
-        height = height_of_shoulder(segments[1])
-        life = _hold(state, watch_life(misfit, state.joint, pairing.upper, pairing.fore, height, dt))
-        state.passing = _hold(state, watch_posture(misfit, height, dt)) or life
-    if state.joint.flesh:
-        _hold(state, watch_speeds(misfit, rates[1], rates[2], dt))
-    if _readiness(state, pairing.fore.stamp) == TRACKING:
-        _hold(state, watch_range(misfit, _excess(state, segments, rates), dt))
-
-
-@kernel
-def _feel_for_knocks(state: State) -> None:
-    misfit, pairing = state.misfit, state.pairing
-    if state.joint.anatomical and pairing.upper.kept and pairing.fore.kept:
-        pronation_axis = rotate(get4(state.joint.q_sensor_fore), (0.0, 0.0, 1.0))
-        fore = watch_knock(misfit.fore_knock, misfit.upper_knock, pairing.fore, pronation_axis)
-        _hold(state, watch_knock(misfit.upper_knock, misfit.fore_knock, pairing.upper, (0.0, 0.0, 0.0)))
-        if state.joint.flesh:  # a motor may well start and stop a forearm at once
-            _hold(state, fore)
-
-
-@kernel
-def _follow_encoders(state: State, dt: float) -> None:
+def _follow_encoders(state: State, tick: Array, dt: float) -> None:
     pairing, joint, output, (segments, rates) = state.pairing, state.joint, state.output, _segments_now(state)
     angles = joint_angles(joint.flesh, joint.sign, segments)
     speeds = joint_rates(joint, segments, rates, angles)
-    axis = rotate(segments[1], (0.0, 1.0, 0.0))
-    forearm_leads = 1.0 if abs(dot(rates[2], axis)) > abs(dot(rates[1], axis)) else 0.0
     encoders = (
         state.shoulder_flexion,
         state.shoulder_abduction,
@@ -330,20 +304,12 @@ def _follow_encoders(state: State, dt: float) -> None:
         state.elbow_pronation,
         state.elbow_carrying,
     )
-    state.encoders_say = TRACKING
     for i in range(6):
         encoder, sigma = encoders[i], math.sqrt(state.sigmas.variances[i])
         if encoder.sign:
             angle = angles[i] if i >= 3 or _trunk_is_known(state) else math.nan
             value = reading(pairing, i, pairing.fore.stamp, state.stale_after)
-            status = follow_encoder(
-                encoder,
-                (value, pairing.fore.stamp - pairing.read_at[i]),
-                (angle, speeds[i], sigma),
-                forearm_leads if i == 3 else 1.0,
-                max(tolerance(encoder, joint.softness), 3.0 * sigma),
-                dt,
-            )
-            state.encoders_say = state.encoders_say or _hold(state, status)
-            output.corrections[i], output.shares[i] = encoder.correction, encoder.share
-            output.encoder_sigmas[i] = encoder.sigma
+            age = pairing.fore.stamp - pairing.read_at[i]
+            miss = follow_encoder(encoder, (value, age), (angle, speeds[i], sigma), joint.softness, dt)
+            tick[ENCODER_MISSES + i], output.corrections[i] = miss, encoder.correction
+            output.shares[i], output.encoder_variances[i] = encoder.share, encoder.variance

@@ -1,6 +1,7 @@
 """The causal arm tracker."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
 from typing import Any
@@ -14,34 +15,24 @@ from ..._kernel import without_dispatch
 from ...geometry._scalar import multiply, rotate, wrap
 from ...sensors._record import allocate
 from ...sensors._samples import Samples
-from .._calibration import ArmCalibration
-from .._kinematics import DEFAULT_LENGTHS, about_z, checked_lengths
-from .._packing import FOREARM, Sample, pack_readings, pack_rows, pack_sample
+from .._calibration import ArmCalibration, reaches_across
+from .._kinematics import DEFAULT_LENGTHS, JOINTS, about_z, checked_lengths
+from .._packing import Sample, pack_readings, pack_rows, pack_sample
 from .._stream import MAX_GAP
-from .._ticks import COLUMNS, FORE_QUAT, HEADING, TICK, TORSO_QUAT, UPPER_QUAT
+from .._ticks import COLUMNS, FORE_QUAT, HEADING, READINGS, TICK, TORSO_QUAT, UPPER_QUAT, T
 from ..calibration._flesh import in_current_model
 from ..calibration._refine import refine
 from ._check import Check
-from ._encoders import IN_USE, SET_ASIDE
 from ._estimate import ArmEstimate, columns_from, estimate_from
 from ._heading import CELLS
 from ._loading import assign, load_encoders, load_joint, load_trunk, mountings
-from ._misfit import OUTSIDE_BUDGET
 from ._posture import yaw_between
 from ._read_out import OUTPUTS
-from ._states import (
-    CHECK_FAILED,
-    CHECKING,
-    IMPOSSIBLE,
-    LAST_VALID,
-    NO_ESTIMATE,
-    REASON_OF,
-    SETTLING,
-    STATE_OF,
-    TRACKING,
-    UNCHECKED,
-)
-from ._step import State, step, step_rows
+from ._states import Fault, status_of
+from ._step import DROPPED, State, step, step_rows
+from ._supervisor import Event, Supervisor
+from ._tips import TipWitness
+from ._witnesses import EncoderWitness, RangeWitness, TableWitness, Witness
 
 DEFAULT_MAX_SIGMA = math.radians(25.0)  # a person's straight arm leaves its rotation 18° in doubt
 MAX_PREDICTION = 0.1  # s
@@ -81,15 +72,12 @@ class ArmTracker:
         if not np.abs(to_shoulder).max() <= _LONGEST_TRUNK:
             raise InputError(f"torso_to_shoulder is in metres, and at most {_LONGEST_TRUNK:g} each way")
         self._first_calibration = self._calibration = calibration
-        self._stale_after, self._use_mag, self._require_check = (
-            float(stale_after),
-            bool(use_mag),
-            require_check,
-        )
+        self._stale_after, self._use_mag = float(stale_after), bool(use_mag)
+        self._require_check = require_check
         has_sensor = use_torso and calibration.torso_up is not None
         self._trunk_source = "pose" if torso_pose else "sensor" if has_sensor else ""
         upper_length, fore_length = checked_lengths(lengths)
-        self._output = {
+        self._output: dict[str, Any] = {
             "upper_length": upper_length,
             "fore_length": fore_length,
             "to_shoulder": to_shoulder,
@@ -109,14 +97,22 @@ class ArmTracker:
         self._ticks = np.full((round(_REMEMBERED / TICK), COLUMNS), np.nan)
         self._out = np.full(OUTPUTS, np.nan)
         self._check: Check | None = None
-        self._check_outcome, self._checked_ticks, self._checked_at = "", 0, math.nan
+        self._check_outcome, self._tick_count, self._tick_time = "", 0, -math.inf
+        self._sample_faults: int = Fault.UNSETTLED  # of the last estimate
+        self._fault_counts: Counter[int] = Counter()
         state, calibration = self._states[0], in_current_model(self._calibration)
-        held = UNCHECKED if self._require_check else TRACKING
-        assign(state, stale_after=self._stale_after, held=held, status=SETTLING)
+        assign(state, stale_after=self._stale_after)
         assign(state["output"], **self._output)
         load_joint(state, calibration, self._use_mag, at_once=True)
         load_trunk(state, calibration, self._use_mag, self._trunk_source)
         load_encoders(state, calibration)
+        witnesses: list[Witness] = [EncoderWitness(JOINTS.index(joint)) for joint in calibration.encoders]
+        witnesses += [RangeWitness(), TipWitness(calibration, self._output["upper_length"])]
+        self._supervisor = Supervisor([*witnesses, TableWitness()] if calibration.side else witnesses)
+        if self._require_check:
+            self.demand_check()
+        if reaches_across(calibration):  # earlier releases stored those
+            self._supervisor.handle(Event.CONTRADICTION, Fault.MIRRORED)
 
     def update(
         self,
@@ -134,8 +130,8 @@ class ArmTracker:
 
         A forearm sample returns the estimate at its stamp, unless it had to be dropped; others return None.
         `gyr` should be free of bias; `acc` may be with or without gravity. The σ are the source's own, in
-        radians, and 0 if it gives none. With `torso_pose`, the torso's `quat` and `position` are the trunk's
-        pose in the robot's frame.
+        radians: 0 if it gives none, and `heading_sigma` infinite if it has no north.
+        With `torso_pose`, the torso's `quat` and `position` are the trunk's pose in the robot's frame.
         """
         if segment == "torso" and self._trunk_source != "pose":
             position = None
@@ -154,25 +150,23 @@ class ArmTracker:
         if self._trunk_source != "pose" and "pos" in samples.sensors.get("torso", ()):
             torso = {name: values for name, values in samples.sensors["torso"].items() if name != "pos"}
             samples = Samples(samples.stamps_ns, {**samples.sensors, "torso": torso})
-        out, status, start = np.full((len(samples), OUTPUTS), np.nan), np.zeros(len(samples), np.int64), 0
+        out, faults, done = np.full((len(samples), OUTPUTS), np.nan), np.zeros(len(samples), np.int64), 0
         for t, rows in pack_rows(samples):
-            row = 0
-            while row < len(t):  # a check has to see each tick as it comes
-                stop = row + 1 if self._check else len(t)
-                part = slice(start + row, start + stop)
-                step_rows(
-                    self._states,
-                    self._grid,
-                    self._ticks,
-                    t[row:stop],
-                    rows[row:stop],
-                    out[part],
-                    status[part],
-                )
-                self._tend_check(t[row])
-                row = stop
-            start += len(t)
-        return columns_from(status, out)
+            part, row = slice(done, done + len(t)), 0
+            arrays, own = (
+                (self._states, self._grid, self._ticks, t, rows, out[part], faults[part]),
+                faults[part],
+            )
+            while row < len(t):
+                start, standing = row, self._supervisor.faults
+                row, tick_count = step_rows(*arrays, start, start + 1 if self._check else len(t))
+                last = self._supervise(float(t[row - 1]), int(own[row - 1]), tick_count)
+                if standing:
+                    own[start:row] |= standing
+                own[row - 1] = last
+            done += len(t)
+        self._fault_counts.update(dict(zip(*(it.tolist() for it in np.unique(faults, return_counts=True)))))
+        return columns_from(faults, out)
 
     def start_check(self) -> None:
         """Withhold the output, and watch for the poses that `check_prompt` asks for.
@@ -180,15 +174,13 @@ class ArmTracker:
         If they fit the calibration, all evidence against it is cleared. If not, the state becomes "misfit".
         """
         self._check = Check(self._calibration, mountings(in_current_model(self._calibration)))
-        self._checked_ticks, self._checked_at = int(self._states[0]["pairing"]["ticks"]), math.nan
-        assign(self._states[0], checking=True)
-        self._forget_evidence()
+        self._supervisor.handle(Event.START)
+        assign(self._states[0], odd_lag=0.0)
 
     def demand_check(self) -> None:
         """Withhold the output until a check has passed: the sensors may have been moved."""
-        state = self._states[0]
         self._check = None
-        assign(state, checking=False, held=int(state["held"]) or UNCHECKED)
+        self._supervisor.handle(Event.DEMAND)
 
     @property
     def check_prompt(self) -> str:
@@ -198,23 +190,28 @@ class ArmTracker:
     @property
     def state(self) -> str:
         """That of the last estimate, unless a check has begun, ended or been demanded since."""
-        return STATE_OF[self._status()]
+        return status_of(self._sample_faults | self._supervisor.faults).state
 
     @property
     def reason(self) -> str:
         """Why `state` is not "tracking"."""
-        return REASON_OF[self._status()]
+        return status_of(self._sample_faults | self._supervisor.faults).reason
 
     @property
     def notes(self) -> list[str]:
-        """Faults that are being made up for: a late sensor, or an encoder that is not in use."""
+        """Faults that are being made up for: a late sensor, or an encoder that is silent."""
         state, notes = self._states[0], []
         if delay := float(state["timing"]["delay"]):
             late = "upper_arm" if delay > 0.0 else "forearm"
             notes.append(f"the {late} sensor's samples are about {abs(round(1e3 * delay, -1)):.0f} ms late")
+        readings = self._ticks[(self._tick_count - 1) % len(self._ticks), READINGS:]
         for joint in self._calibration.encoders:
-            if not state[joint]["heard"] or state[joint]["condition"] != IN_USE:
-                fault = "has stopped or jumped" if state[joint]["heard"] else "has not been heard"
+            if math.isnan(readings[JOINTS.index(joint)]):
+                fault = (
+                    "is silent"
+                    if state["pairing"]["has_reading"][JOINTS.index(joint)]
+                    else "has not been heard"
+                )
                 notes.append(f"the encoder of {joint} {fault}, and is not used")
         return notes
 
@@ -247,7 +244,7 @@ class ArmTracker:
     @property
     def slipped(self) -> bool:
         """Whether there is evidence against the calibration."""
-        return bool(self._states[0]["held"] > UNCHECKED)
+        return bool(self._supervisor.verdict)
 
     @property
     def counts(self) -> dict[str, int]:
@@ -259,49 +256,51 @@ class ArmTracker:
     @property
     def invalid_reasons(self) -> dict[str, int]:
         """How many estimates were invalid, for each reason that has occurred."""
-        counts = list(zip(REASON_OF, self._states[0]["statuses"]))[LAST_VALID + 1 :]
-        return {reason: int(count) for reason, count in counts if count}
+        reasons: Counter[str] = Counter()
+        for faults, count in self._fault_counts.items():
+            if not (status := status_of(faults)).valid:
+                reasons[status.reason] += count
+        return dict(reasons)
 
     def _streams(self) -> dict[str, Any]:
         pairing = self._states[0]["pairing"]
         streams = {"upper_arm": pairing["upper"], "forearm": pairing["fore"]}
         return streams | {"torso": pairing["torso"]} if self._trunk_source else streams
 
-    def _status(self) -> int:
-        state = self._states[0]
-        return CHECKING if self._check else int(state["held"] or state["status"])
-
     def _take(self, sample: Sample) -> ArmEstimate | None:
-        status = _direct_step()(self._states, self._grid, self._ticks, self._out, *sample)
-        if sample[0] == FOREARM and self._check:
-            self._tend_check(sample[1])
-        return None if status == NO_ESTIMATE else estimate_from(sample[1], status, self._out)
+        faults, tick_count = _direct_step()(self._states, self._grid, self._ticks, self._out, *sample)
+        if faults == DROPPED:
+            return None
+        faults = self._supervise(sample[1], faults, tick_count)
+        self._fault_counts[faults] += 1
+        return estimate_from(sample[1], status_of(faults), self._out)
 
-    def _forget_evidence(self) -> None:
-        """What was seen so far no longer counts, but a held status stays."""
-        state = self._states[0]
-        assign(state, odd_lag=0.0)
-        assign(state["misfit"], outside=0.0, lead=0.0, watched_for=0.0, overhead_for=0.0)
-        for joint in self._calibration.encoders:  # it may be they that have slipped
-            assign(state[joint], condition=SET_ASIDE, agreed_for=0.0)
+    def _supervise(self, t: float, sample_faults: int, tick_count: int) -> int:
+        """An estimate's faults. What the supervisor finds holds at once; what it clears, from the next."""
+        before, self._sample_faults = self._supervisor.faults, sample_faults
+        if tick_count != self._tick_count:
+            self._tick_count, tick = tick_count, self._ticks[(tick_count - 1) % len(self._ticks)]
+            dt, self._tick_time = min(abs(tick[T] - self._tick_time), 2.0 * TICK), tick[T]
+            self._supervisor.observe(tick, float(dt))
+            if self._check:
+                self._check.watch(
+                    tick.copy(), self._trunk_in(tick), self._states[0]["bearing"]["shares_north"]
+                )
+        if self._check:
+            self._tend_check(self._check, t)
+        return sample_faults | (self._supervisor.faults or before)
 
-    def _tend_check(self, t: float) -> None:
-        if not (check := self._check):
+    def _tend_check(self, check: Check, t: float) -> None:
+        check.look_at_clock(t)
+        if not (check.passed or check.failure):
             return
-        state = self._states[0]
-        if (count := int(state["pairing"]["ticks"])) != self._checked_ticks:
-            self._checked_ticks, tick = count, self._ticks[(count - 1) % len(self._ticks)].copy()
-            check.watch(tick, self._trunk_in(tick) if state["bearing"]["has_north"] else None)
-        check.let_time_pass(t - self._checked_at if 0.0 < t - self._checked_at < MAX_GAP else 0.0)
-        self._checked_at = t
-        if check.passed and state["misfit"]["outside"] > 0.5 * OUTSIDE_BUDGET:
-            check.failure = REASON_OF[IMPOSSIBLE]
-        if check.passed or check.failure:
-            self._check = None
-            self._check_outcome = f"Check failed: {check.failure}" if check.failure else "Check passed"
-            assign(state, checking=False, held=CHECK_FAILED if check.failure else TRACKING, status=SETTLING)
-            if not check.failure and check.bent_tick is not None and not state["bearing"]["has_north"]:
-                self._take_bearing(check.bent_tick)
+        objections = self._supervisor.objections
+        failure = check.failure or status_of(objections).reason
+        self._check, self._sample_faults = None, Fault.UNSETTLED
+        self._check_outcome = f"Check failed: {failure}" if failure else "Check passed"
+        self._supervisor.handle(Event.FAIL if failure else Event.PASS, Fault.CHECK_FAILED)
+        if not failure and check.bent_tick is not None and not self._states[0]["bearing"]["shares_north"]:
+            self._take_bearing(check.bent_tick)
 
     def _trunk_in(self, tick: Array) -> Any:
         """The torso sensor's trunk, in the upper arm's steady frame; None without one."""
@@ -311,7 +310,7 @@ class ArmTracker:
         return multiply(tuple(tick[TORSO_QUAT : TORSO_QUAT + 4]), q_sensor_torso)
 
     def _take_bearing(self, bent: Array) -> None:
-        """With no north, the bent pose shows which way is forward, as it did in the calibration."""
+        """With no common north, the bent pose shows which way is forward, as it did in the calibration."""
         state = self._states[0]
         bearing, pairing = state["bearing"], state["pairing"]
         joint = state["joint"]
@@ -328,14 +327,14 @@ class ArmTracker:
         assign(
             bearing,
             facing=facing,
-            world_turn=world_turn,
+            world_turn=0.0 if bearing["has_north"] else world_turn,
             is_guess=False,
             found_at=float(pairing["fore"]["t"]),
         )
 
 
 @cache
-def _direct_step() -> Callable[..., int]:
+def _direct_step() -> Callable[..., tuple[int, int]]:
     """Looking at the arguments' types would take longer than the step itself."""
     sample = pack_sample("torso", 0.0, (1.0, 0.0, 0.0, 0.0))
     return without_dispatch(

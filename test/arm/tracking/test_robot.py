@@ -66,28 +66,60 @@ def test_an_encoder_steadies_its_angle():
 
 
 @pytest.mark.parametrize("degrees", [-30.0, 30.0])
-def test_with_an_encoder_a_gentle_tip_is_caught_within_a_second(degrees):
+def test_with_an_encoder_a_gentle_tip_is_caught_within_half_a_second(degrees):
     _, samples = at_work()
     tipped = with_slip(
         samples, "upper_arm", np.radians(degrees) * ease(samples.t, 4.0, 4.5) * person().flexion_axis
     )
     tracker = ArmTracker(calibration())
     states = tracker.update_batch(tipped)["state"]
-    assert set(states[10:200]) == {"tracking"} and set(states[250:]) == {"misfit"}
+    assert set(states[10:200]) == {"tracking"} and set(states[225:]) == {"doubtful", "misfit"}
+    assert states[-1] == "misfit"
     assert "encoder" in tracker.reason
 
 
-@pytest.mark.parametrize("fault", ["silent", "frozen", "jumps", "returns with another zero"])
-def test_an_encoder_that_fails_costs_only_its_own_help(fault):
+def test_a_silent_encoder_costs_only_its_own_help():
     arm, samples = at_work()
-    readings = samples.sensors["encoder"]["elbow_flexion"]
-    readings[150:] = {"silent": np.nan, "frozen": readings[150]}.get(fault, readings[150:] + 0.6)
-    if fault.startswith("returns"):
-        readings[150:200] = np.nan
+    samples.sensors["encoder"]["elbow_flexion"][150:] = np.nan
     tracker = ArmTracker(calibration())
     columns = tracker.update_batch(samples)
     assert columns["valid"][10:].all() and np.abs(errors(columns, arm, samples.t)[10:, 3]).max() < 9.0
-    assert "the encoder of elbow_flexion has stopped or jumped, and is not used" in tracker.notes
+    assert "the encoder of elbow_flexion is silent, and is not used" in tracker.notes
+
+
+@pytest.mark.parametrize("fault", ["freezes", "jumps", "jumps and falls silent", "upper_arm", "encoder"])
+def test_a_disagreement_is_not_valid_whoever_is_at_fault(fault):
+    arm, samples = at_work(12.0)
+    readings = samples.sensors["encoder"]["elbow_flexion"]
+    if fault in samples.sensors:  # that link drops while a strap slips
+        samples = with_slip(samples, "upper_arm", 0.52 * ease(samples.t, 3.0, 3.3) * person().flexion_axis)
+        next(iter(samples.sensors[fault].values()))[148:168] = np.nan
+    else:
+        readings[150:] = readings[150] if fault == "freezes" else readings[150:] + 0.6
+        readings[160:] += np.nan if fault.endswith("silent") else 0.0
+    columns = ArmTracker(calibration()).update_batch(samples)
+    wrong = np.abs(errors(columns, arm, samples.t)[:, 3]) > np.fmax(20.0, 3.0 * sigmas(columns)[:, 3])
+    assert wrong.sum() < 10 and columns["valid"][10:145].all() and not columns["valid"][350:].any()
+
+
+def test_a_brief_disagreement_resolves_itself():
+    _, samples = at_work()
+    samples.sensors["encoder"]["elbow_flexion"][150:175] += 0.6
+    states = ArmTracker(calibration()).update_batch(samples)["state"]
+    assert set(states[155:195]) == {"doubtful"} and set(states[215:]) == {"tracking"}
+
+
+@pytest.mark.parametrize(
+    ("zero", "outcome"), [(0.0, "Check passed"), (0.5, "Check failed: an encoder disagrees")]
+)
+def test_a_check_uses_the_encoders(zero, outcome):
+    arm = SimulatedArm(hang_bend_move, flesh=True)
+    samples, tracker = with_encoder(arm, exact(arm, 6.0)), ArmTracker(calibration())
+    samples.sensors["encoder"]["elbow_flexion"] += zero
+    tracker.start_check()
+    assert tracker.update_batch(samples)["valid"][-1] == (not zero) and tracker.check_prompt.startswith(
+        outcome
+    )
 
 
 def on_a_stand(arm, samples):

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from arm.arm_runs import (
+    POSES,
     calibration,
-    copied,
     errors,
     exact,
     filtered,
@@ -14,6 +14,7 @@ from arm.arm_runs import (
     holding,
     later,
     moving,
+    noisy,
     one_by_one,
     person,
     sigmas,
@@ -22,10 +23,11 @@ from arm.arm_runs import (
     with_slip,
 )
 
-from imu_kinematics.arm import ArmTracker, calibrate_arm
+from imu_kinematics.arm import ArmCalibration, ArmSensors, ArmTracker, calibrate_arm
+from imu_kinematics.arm._calibration import frame_from_axes
 from imu_kinematics.geometry import matrix_from_quat, quat_multiply
 from imu_kinematics.sensors import Samples
-from imu_kinematics.simulation._arm import BENT, HANGING, SimulatedArm, free_motion
+from imu_kinematics.simulation._arm import BENT, HANGING, SimulatedArm, calibration_routine, ease, free_motion
 
 
 def checking(duration=6.0, **options):
@@ -88,9 +90,8 @@ def test_max_sigma_withholds_the_shoulder_first():
         (lambda samples: turned(samples, "forearm", [0, 180, 0]), 1.0),
         (lambda samples: turned(samples, "upper_arm", [0, 0, 180]), 1.0),
         (lambda samples: turned(samples, "upper_arm", [0, 0, -100]), 6.0),
-        (exchanged, 6.0),
     ],
-    ids=["reversed", "half round", "a quarter round", "exchanged"],
+    ids=["reversed", "half round", "a quarter round"],
 )
 def test_sensors_that_were_put_back_otherwise_are_withheld_until_a_check_passes(spoil, within):
     _, samples = moving(8.0, flesh=True)
@@ -114,10 +115,7 @@ def test_sensors_that_were_put_back_otherwise_are_withheld_until_a_check_passes(
     ],
 )
 def test_a_check_fails_on_what_motion_hardly_shows(segment, rotvec, seen):
-    def wait(t):
-        return hang_bend_move(np.minimum(t, 4.0))
-
-    samples = turned(exact(SimulatedArm(wait, flesh=True), 21.0, rates=20.0), segment, rotvec)
+    samples = turned(waiting(), segment, rotvec)
     tracker, prompts = ArmTracker(person(), require_check=True), set()
     assert tracker.state == "unchecked"
     tracker.start_check()
@@ -149,21 +147,68 @@ def test_a_joint_without_poses_is_checked_by_moving_it():
         assert tracker.update_batch(spoiled[:500])["state"][-1] == state
 
 
-@pytest.mark.parametrize(("segment", "rotvec"), [("upper_arm", [0, 30, 0]), ("forearm", [30, 0, 0])])
-def test_an_abrupt_tip_is_a_slip(segment, rotvec):
-    samples = exact(SimulatedArm(free_motion, flesh=True), 4.0, rates=100.0)
-    tipped = turned(samples, segment, rotvec, np.interp(samples.t, [2.004, 2.3], [0.0, 1.0]))
-    states = ArmTracker(person()).update_batch(tipped)["state"]
-    assert set(states[20:200]) == {"tracking"} and set(states[235:]) == {"misfit"}
+def outcome_of_a_check(samples, found=None):
+    tracker = ArmTracker(found or person(), require_check=True)
+    tracker.start_check()
+    valid = tracker.update_batch(samples)["valid"]
+    assert valid.any() == (tracker.check_prompt == "Check passed")
+    return tracker.check_prompt
+
+
+def waiting(**options):
+    return exact(
+        SimulatedArm(lambda t: hang_bend_move(np.minimum(t, 4.0)), flesh=True, **options), 21.0, rates=20.0
+    )
+
+
+def test_the_check_catches_quaternions_in_ned_and_exchanged_sensors():
+    in_ned = waiting()
+    assert outcome_of_a_check(in_ned) == "Check passed"
+    for own in in_ned.sensors.values():
+        own["quat"] = quat_multiply([0.0, 0.5**0.5, 0.5**0.5, 0.0], own["quat"])
+    assert "170° from the vertical" in outcome_of_a_check(in_ned)
+    assert "Check failed" in outcome_of_a_check(exchanged(waiting()))
+
+
+def test_exchanged_sensors_leave_the_joints_range():
+    found = calibrate_arm(exact(SimulatedArm(flesh=True, seed=1)), side="right", **POSES)
+    samples = exchanged(moving(6.0, flesh=True, seed=1)[1])
+    columns = ArmTracker(found).update_batch(samples)
+    assert columns["valid"].sum() < 10 and columns["state"][-1] == "misfit"
+
+
+def test_the_check_wants_the_poses_held():
+    def swinging(t):
+        return (
+            hang_bend_move(np.minimum(t, 4.0))
+            + np.outer(0.15 * np.sin(6.0 * t), [0, 0, 0, 1, 0, 0])
+            + np.outer(0.15 * np.cos(6.0 * t), [0, 0, 0, 0, 1, 0])
+        )
+
+    assert "was not seen" in outcome_of_a_check(exact(SimulatedArm(swinging, flesh=True), 21.0, rates=20.0))
 
 
 @pytest.mark.parametrize(
-    ("flesh", "flat", "state"),
-    [(True, True, "misfit"), (True, False, "doubtful"), (False, False, "tracking")],
+    ("degrees", "seen"), [([0, 0, 0], "passed"), ([0, 40, 0], "from upright"), ([0, 0, 45], "from forward")]
 )
-def test_sensors_on_a_table_are_no_raised_arm(flesh, flat, state):
-    arm = SimulatedArm(holding([0.0, np.pi / 2, 0.0, 0.2, 0.0, 0.14]), flesh=flesh)
-    samples, found = exact(arm, 3.0), calibration(flesh=flesh)
+def test_the_check_looks_at_the_torso(degrees, seen):
+    found = person(torso=True)
+    frame = frame_from_axes(found.torso_up, x=found.torso_forward)
+    assert seen in outcome_of_a_check(
+        with_slip(waiting(torso=True), "torso", frame @ np.radians(degrees)), found
+    )
+
+
+def test_a_stored_calibration_of_a_mirrored_arm_is_a_misfit():
+    tracker = ArmTracker(replace(person(), outward_reach=-1.2))
+    assert not tracker.update_batch(checking())["valid"].any() and "mirrored" in tracker.reason
+
+
+@pytest.mark.parametrize("flat", [True, False])
+def test_sensors_that_lie_as_on_a_table_are_withheld_until_they_move(flat):
+    raised = np.array([0.0, np.pi / 2, 0.0, 0.2, 0.0, 0.14])
+    arm = SimulatedArm(lambda t: raised + ease(t, 3.0, 5.0) * (BENT - raised), flesh=True)
+    samples, found = exact(arm, 5.0), person()
     if flat:  # the same arm, with sensors whose faces are up in that pose
         quats = {name: own["quat"][0] for name, own in samples.sensors.items()}
         upper, fore = (matrix_from_quat(quats[name]) for name in ("upper_arm", "forearm"))
@@ -174,19 +219,62 @@ def test_sensors_on_a_table_are_no_raised_arm(flesh, flat, state):
             pronation_axis=fore @ found.pronation_axis,
             thumb_axis=fore @ found.thumb_axis,
         )
-        for own in samples.sensors.values():
-            own["quat"][:] = [1.0, 0.0, 0.0, 0.0]
+        for name, own in samples.sensors.items():
+            own["quat"] = quat_multiply(own["quat"], quats[name] * [1, -1, -1, -1])
+    states = ArmTracker(found).update_batch(samples)["state"]
+    assert set(states[10:150]) == {"doubtful" if flat else "tracking"} and set(states[170:]) == {"tracking"}
+
+
+def stop_and_go(t):
+    return free_motion(0.4 * (t // 1.2) + np.minimum(t % 1.2, 0.4))
+
+
+@pytest.mark.parametrize("situation", ["held raised", "overhead", "lying", "stop and go", "ringing"])
+def test_what_a_machine_or_a_patient_does_is_never_withheld(situation):
+    trajectory = {
+        "held raised": holding([1.5, 0.3, 0.0, 0.6, 0.0, 0.1]),
+        "overhead": lambda t: 0.2 * free_motion(t) + [2.5, 0, 0, 0.5, 0, 0],
+        "stop and go": stop_and_go,
+    }.get(situation, free_motion)
+    samples = exact(SimulatedArm(trajectory, flesh=True, torso=True), 12.0, rates=60.0)
+    since = samples.t % 2.0 - 1.0
+    ringing = 6.0 * np.sin(24 * np.pi * since) * np.exp(-((since / 0.1) ** 2))
+    samples = noisy(turned(samples, "upper_arm", [0, 0, 1], ringing * (situation == "ringing")))
+    for own in samples.sensors.values() if situation == "lying" else ():
+        own["quat"] = quat_multiply([0.5**0.5, 0.0, -(0.5**0.5), 0.0], own["quat"])
+    assert ArmTracker(person(torso=True)).update_batch(samples)["valid"][15:].all()
+
+
+def test_without_a_torso_sensor_the_sigma_allows_for_a_trunk_that_moves():
+    arm, samples = moving(15.0, flesh=True, torso_sway=0.6, sway_between=(0.0, 99.0))
+    columns = ArmTracker(person()).update_batch(samples)
+    missed = np.abs(errors(columns, arm, samples.t))[10:, :3]
+    assert missed.max() > 25.0 and (missed < 3.0 * sigmas(columns)[10:, :3]).all()
+    assert set(columns["state"][10:]) == {"tracking"} and columns["wrist_sigma"][10:].max() < 0.06
+
+
+@pytest.mark.parametrize("lacks_it", ["when calibrating", "when tracking", "always"])
+def test_a_torso_without_north_leaves_the_shoulder_in_doubt_until_a_check(lacks_it):
+    def sensed(trajectory, duration, has_field):
+        arm = SimulatedArm(trajectory, flesh=True, torso=True, facing=1.0, seed=3)
+        raw = arm.record(duration, rates=50.0, synchronised=True)
+        if not has_field:
+            del raw.sensors["torso"]["mag"]
+        return arm, ArmSensors(raw.sensors).orient(raw)
+
+    found = calibrate_arm(
+        sensed(calibration_routine, 40.0, lacks_it == "when tracking")[1], side="right", **POSES
+    )
+    found = ArmCalibration.from_dict(found.to_dict())
+    arm, samples = sensed(hang_bend_move, 10.0, lacks_it == "when calibrating")
     columns = ArmTracker(found).update_batch(samples)
-    assert columns["state"][-1] == state and columns["valid"].any() == (state == "tracking")
-
-
-def test_quaternions_in_ned_never_put_the_wrist_above_the_shoulder():
-    samples = copied(checking(10.0))
-    for own in samples.sensors.values():
-        own["quat"] = quat_multiply([0.0, 0.5**0.5, 0.5**0.5, 0.0], own["quat"])
-    tracker = ArmTracker(person())
-    assert not tracker.update_batch(samples)["valid"].any()
-    assert tracker.state == "misfit" and "NED" in tracker.reason
+    assert set(columns["state"][100:]) == {"no_bearing"} and columns["wrist_sigma"][-1] < 0.08
+    assert not (np.abs(errors(columns, arm, samples.t)) > 3.0 * sigmas(columns))[:, :3].any()
+    tracker = ArmTracker(found)
+    tracker.start_check()
+    columns = tracker.update_batch(samples)
+    assert columns["state"][-1] == "tracking" and np.abs(errors(columns, arm, samples.t)[240, :3]).max() < 3.0
+    assert np.linalg.norm(stacked(columns, "wrist") - arm.pose(samples.t).wrist, axis=1)[-1] < 0.06
 
 
 @pytest.mark.parametrize("to_shoulder", [(0.0, 0.0, 0.0), (0.0, -0.2, 0.0)])

@@ -1,0 +1,1 @@
+"""What is kept of a wearer between starts. It needs no ROS."""
