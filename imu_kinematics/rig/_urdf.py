@@ -1,9 +1,11 @@
 """The wearer as a URDF: a trunk and one or two arms, in simple shapes."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from .._errors import InputError
 from ..arm._model import MAX_RATE
 from ._body import Joint, WornArm
 
@@ -68,6 +70,15 @@ def _add_arm(robot: Element, arm: WornArm) -> None:
         _add_joint(robot, arm, joint)
 
 
+def _check_names(robot: Element) -> None:
+    for kind, parameters in (("link", "trunk_frame or torso_frame"), ("joint", "joint_prefix")):
+        for name, count in Counter(element.attrib["name"] for element in robot.findall(kind)).items():
+            if count > 1:
+                raise InputError(f"the URDF would have two {kind}s called {name}; change {parameters}")
+            if not name.isprintable():  # XML has no way to write most control characters
+                raise InputError(f"the URDF cannot have a {kind} called {name!r:.60}; change {parameters}")
+
+
 def urdf_of(arms: Sequence[WornArm]) -> str:
     """The arms must share their trunk."""
     robot = Element("robot", name="wearer")
@@ -76,5 +87,6 @@ def urdf_of(arms: Sequence[WornArm]) -> str:
     _add_trunk(robot, arms)
     for arm in arms:
         _add_arm(robot, arm)
+    _check_names(robot)
     indent(robot)
     return f'<?xml version="1.0"?>\n{tostring(robot, encoding="unicode")}\n'

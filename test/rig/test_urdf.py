@@ -1,6 +1,7 @@
 import shutil
 import subprocess
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -55,11 +56,30 @@ def test_another_library_finds_our_kinematics_in_it(urdf, side, prefix, lengths,
             assert np.degrees(angle_between(quat_from_matrix(theirs[:3, :3]), quat)) < 0.2
 
 
-@pytest.mark.parametrize(("rig", "named"), [("imus: {a: }", "has no arm"), ("arm: {}", "side is not known")])
-def test_a_rig_without_a_wearer_is_named(cli, tmp_path, rig, named):
+@pytest.mark.parametrize(
+    ("rig", "named"),
+    [
+        ("imus: {a: }", "has no arm"),
+        ("arm: {}", "side is not known"),
+        ("arm: {side: left, trunk_frame: arm_wrist}", "two links called arm_wrist"),
+        (
+            "arms: {left: {torso_frame: right_arm_elbow}, right: {torso_frame: right_arm_elbow}}",
+            "two links called right_arm_elbow",
+        ),
+        (r'arm: {side: left, joint_prefix: "a\x01"}', "change joint_prefix"),
+        (r'arm: {side: left, trunk_frame: "a\uFFFE"}', "change trunk_frame"),
+    ],
+)
+def test_a_rig_that_makes_no_urdf_is_named(cli, tmp_path, rig, named):
     (tmp_path / "rig.yaml").write_text(f"format: 1\n{rig}\n")
     outcome = cli("urdf", "--rig", tmp_path / "rig.yaml", "-o", tmp_path / "wearer.urdf")
     assert outcome.status == 1 and named in outcome.err and not (tmp_path / "wearer.urdf").exists()
+
+
+def test_names_with_xmls_own_characters_are_kept(cli, tmp_path):
+    (tmp_path / "rig.yaml").write_text("format: 1\narm: {side: left, trunk_frame: '<ä & \"b\">'}\n", "utf-8")
+    assert cli("urdf", "--rig", tmp_path / "rig.yaml", "-o", tmp_path / "wearer.urdf").status == 0
+    assert ElementTree.parse(tmp_path / "wearer.urdf").find("link").get("name") == '<ä & "b">'
 
 
 def test_the_shipped_rig_has_two_arms_on_one_torso():
