@@ -32,7 +32,8 @@ def _spin(executable: str) -> None:
 
     from ._base import EstimatorNode
     from ._build import destroying, node_class
-    from ._executor import executing, spare_dds_timers
+    from ._executor import executing
+    from ._fastdds import spare_dds_timers
 
     spare_dds_timers()
     try:

@@ -1,9 +1,7 @@
-"""The cheapest executor that this ROS has, and the cheapest way for its DDS to publish."""
+"""The cheapest executor that this ROS has."""
 
-import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from rclpy.context import Context
 from rclpy.executors import Executor, SingleThreadedExecutor
@@ -13,16 +11,6 @@ try:
     from rclpy.experimental import EventsExecutor as _Executor
 except ImportError:  # Humble
     _Executor = SingleThreadedExecutor
-
-_PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
-_PROFILE_FILES = ("DEFAULT_FASTRTPS_PROFILES.xml", "DEFAULT_FASTDDS_PROFILES.xml")
-
-
-def spare_dds_timers() -> None:
-    """Before `rclpy.init`: give Fast DDS our profile, unless the user has given it one."""
-    if not any(map(os.environ.get, _PROFILE_VARIABLES)) and not any(map(os.path.exists, _PROFILE_FILES)):
-        is_renamed = os.environ.get("ROS_DISTRO", "jazzy") > "jazzy"  # Fast DDS 3
-        os.environ[_PROFILE_VARIABLES[is_renamed]] = str(Path(__file__).with_name("fastdds.xml"))
 
 
 @contextmanager

@@ -1,8 +1,6 @@
 """orientation_node in imu_filter_madgwick's place."""
 
 import math
-import os
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,7 +14,6 @@ from ros_bench import NORTH, UP, field, imu, seconds, values, wxyz, xyz
 from sensor_msgs.msg import Imu
 
 from imu_kinematics.geometry._quaternions import angle_between, quat_conjugate, quat_from_rotvec, quat_rotate
-from imu_kinematics.nodes._executor import spare_dds_timers
 from imu_kinematics.orientation import OrientationFilter
 from imu_kinematics.recordings import save_calibration
 from imu_kinematics.sensors._calibration import GyroCalibration, ImuCalibration, MagCalibration
@@ -70,15 +67,6 @@ def test_separate_gyro_and_accelerometer_topics_give_estimates_at_the_gyros_rate
     for t, gyr in zip(run.t[600:], run.gyr[600:]):  # the accelerometer falls silent
         bench.send("gyro/sample", imu(t, gyr=gyr))
     assert seconds(heard[-1]) < 3.1 and "without a recent acceleration" in bench.report(node).message
-
-
-def test_our_dds_profile_yields_to_the_users(monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)
-    for given, expected in (({}, "fastdds.xml"), ({"FASTDDS_DEFAULT_PROFILES_FILE": "own.xml"}, "own.xml")):
-        monkeypatch.setattr(os, "environ", dict(given))
-        spare_dds_timers()
-        (path,) = map(Path, os.environ.values())
-        assert path.name == expected and path.is_file() == (not given)
 
 
 @pytest.mark.parametrize(
