@@ -56,7 +56,7 @@ def vendor_drivers(package: str, rig: Rig) -> list[Action]:
     advice = "cannot set the rate, and gives a zero gyroscope for some models. Ours is driver:=builtin"
     return [
         LogInfo(msg=f"Using {package}, which {advice}."),
-        *(_launch.node(spec, package=package, respawn=True, respawn_delay=2.0) for spec in specs),
+        *(_launch.driver(spec, package=package) for spec in specs),
     ]
 
 
@@ -74,7 +74,7 @@ def start(context: LaunchContext) -> list[Action]:
     actions = [
         *vendor_drivers(package, rig),
         *_launch.estimators(context, description, use_sim_time=False, with_drivers=package == BUILTIN),
-        *map(_launch.node, rig.whisker_ports),
+        *map(_launch.driver, rig.whisker_ports),
     ]
     if folder := context.launch_configurations["record"]:
         actions += recorder(folder, rig)

@@ -5,14 +5,16 @@ import random
 import socket
 
 from .._errors import InputError
+from ._fastdds import PROFILE_VARIABLES, this_host_profile
 
 # Valid on Linux, above its ephemeral ports, and beyond the 0 to 101 that robots are advised to use.
 _SPARE_DOMAINS = range(215, 232)
 _LEADING_OUTSIDE = (
     "ROS_STATIC_PEERS",
     "ROS_DISCOVERY_SERVER",
-    "FASTRTPS_DEFAULT_PROFILES_FILE",
-    "FASTDDS_DEFAULT_PROFILES_FILE",
+    "ROS2_EASY_MODE",
+    *PROFILE_VARIABLES.values(),
+    "FASTDDS_BUILTIN_TRANSPORTS",  # LARGE_DATA announces itself by multicast, whatever the range
     "FASTDDS_ENVIRONMENT_FILE",
     "CYCLONEDDS_URI",
 )
@@ -36,9 +38,15 @@ def loopback_environment(discovery_range: str = "LOCALHOST") -> dict[str, str | 
     """The variables to set, and with None to unset, so that DDS stays on this machine."""
     return {
         **dict.fromkeys(_LEADING_OUTSIDE),
+        "SKIP_DEFAULT_XML_FILE": "1",  # a profile in the working directory may name peers
         "ROS_AUTOMATIC_DISCOVERY_RANGE": discovery_range,
         "ROS_LOCALHOST_ONLY": "1" if os.environ.get("ROS_DISTRO") == "humble" else None,
     }
+
+
+def this_host_environment() -> dict[str, str | None]:
+    """The same for a domain that a robot may be in, and from which it may call this machine. It needs ROS."""
+    return {**loopback_environment(), **this_host_profile()}
 
 
 def set_environment(variables: dict[str, str | None]) -> None:

@@ -98,6 +98,38 @@ def test_serial_strings_reach_our_driver_as_typed(bench, tmp_path, single_proces
     assert launch.wait(timeout=30) == 0
 
 
+@pytest.mark.parametrize(
+    ("executable", "sections"),
+    [
+        ("lpms_node", "imus: {a: {device: PORT0}}"),
+        (
+            "lpms_node",
+            "imus: {left/upper_arm: {device: PORT0}, left/forearm: {device: PORT1}}\narms: {left: {}}",
+        ),
+        ("whisker_serial_node", "pose: {}\nwhisker_ports: {whisker: {port: PORT0}}"),
+    ],
+    ids=["imu", "arms", "whisker"],
+)
+def test_our_driver_is_started_again_when_it_dies(bench, tmp_path, executable, sections):
+    (rig := tmp_path / "rig.yaml").write_text(f"format: 1\n{sections}\n".replace("PORT", f"{tmp_path}/tty"))
+    arguments = [f"rig:={rig}", "driver:=builtin", "single_process:=false"]
+    command = ["ros2", "launch", "imu_kinematics", "exoskeleton.launch.py", *arguments]
+    bench.processes.append(launch := Process(command, tmp_path / "launch.log", start_new_session=True))
+
+    def started():
+        assert launch.poll() is None, launch.log
+        return re.findall(rf"\[{executable}-\d+\]: process started with pid \[(\d+)\]", launch.log)
+
+    drivers = sections.count("PORT")
+    bench.until(lambda: len(started()) == drivers)
+    os.kill(int(started()[0]), signal.SIGKILL)
+    bench.until(lambda: len(started()) > drivers)
+    since = len(bench.history)
+    bench.until(lambda: any(f"{tmp_path}/tty0" in a.status[0].message for a in bench.history[since:]))
+    os.killpg(launch.pid, signal.SIGINT)
+    assert launch.wait(timeout=30) == 0
+
+
 def test_the_demo_runs_until_it_is_interrupted(bench, tmp_path):
     wrists = bench.watch(PoseStamped, "arm/wrist_pose")
     command = ["ros2", "launch", "imu_kinematics", "demo.launch.py", "rviz:=false"]

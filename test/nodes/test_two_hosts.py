@@ -1,72 +1,28 @@
 """Sensors on one host, the estimator on another: network namespaces that reach only each other."""
 
 import json
-import os
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
+from namespaces import ip, open_environment, two_hosts
 from ros_bench import Bench, Process, executable_command, imu, wxyz
 from sensor_msgs.msg import Imu
 
 SAMPLES = 200
 
 
-def ip(*words):
-    return subprocess.run(["ip", *words], check=True, capture_output=True, text=True).stdout
-
-
 @pytest.fixture
 def hosts():
-    names = [f"imu-kinematics-{os.getpid()}-{role}" for role in ("sensors", "estimators")]
-    if not shutil.which("ip"):
-        pytest.skip("the ip command is not installed")
-    try:
-        try:
-            for name in names:
-                ip("netns", "add", name)
-            ip(
-                "-n",
-                names[0],
-                "link",
-                "add",
-                "cable",
-                "type",
-                "veth",
-                "peer",
-                "name",
-                "cable",
-                "netns",
-                names[1],
-            )
-        except subprocess.CalledProcessError as error:
-            pytest.skip(f"network namespaces are not permitted: {error.stderr.strip()}")
-        for number, name in enumerate(names, 1):
-            ip("-n", name, "address", "add", f"192.0.2.{number}/24", "dev", "cable")
-            ip("-n", name, "link", "set", "lo", "up")
-            ip("-n", name, "link", "set", "cable", "up")
-            ip("-n", name, "route", "add", "224.0.0.0/4", "dev", "cable")
+    with two_hosts() as names:
         yield names
-    finally:
-        for name in names:
-            subprocess.run(["ip", "netns", "delete", name], capture_output=True)
 
 
 def test_sensors_and_estimator_on_different_hosts(hosts, tmp_path):
-    # The namespaces share /dev/shm, through which DDS could go round the cable.
-    environment = os.environ | {
-        "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",
-        "ROS_LOCALHOST_ONLY": "0",
-        "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",
-    }
-    environment["PYTHONPATH"] = os.pathsep.join(
-        [str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH", "")]
-    )
+    environment = open_environment()
     node = Process(
         ["ip", "netns", "exec", hosts[1], *executable_command("orientation_node")],
         tmp_path / "node.log",

@@ -23,7 +23,7 @@ from ..._errors import InputError
 from ...rig._choices import apply_choices
 from ...rig._description import NodeSpec, Rig, write_quoted
 from ...rig._drivers import BUILTIN, driver_specs
-from .._isolation import loopback_environment, require_dds
+from .._isolation import require_dds, this_host_environment
 
 PACKAGE = "imu_kinematics"
 
@@ -122,6 +122,11 @@ def node(spec: NodeSpec, use_sim_time: bool = False, **options: Any) -> Node:
     )
 
 
+def driver(spec: NodeSpec, **options: Any) -> Node:
+    """It is started again if it exits. The estimators go on meanwhile, and say which sensor is silent."""
+    return node(spec, respawn=True, respawn_delay=2.0, **options)
+
+
 def vital(process: Action, what: str, then: Action | None = None) -> list[Action]:
     """The process. If it fails, the launch ends with status 1; if it ends well by itself, `then` follows."""
 
@@ -146,12 +151,15 @@ def estimators(
 ) -> list[Action]:
     """The rig's nodes, with our own drivers if asked, and RViz if it is wanted."""
     rig = Rig.from_dict(description)
-    specs = [*rig.nodes, *(driver_specs(rig, BUILTIN) if with_drivers else [])]
-    if is_on(context, "single_process") or "arms" in description:  # two arms share a trunk in one process
+    specs, drivers = rig.nodes, driver_specs(rig, BUILTIN) if with_drivers else []
+    is_single = is_on(context, "single_process")
+    if is_single or "arms" in description:  # two arms share a trunk in one process
         rig_file = write_quoted(temporary_folder() / "rig.yaml", {**description, "namespace": ""})
-        parameters = {"rig_file": str(rig_file), "driver": BUILTIN if with_drivers else "none"}
+        parameters = {"rig_file": str(rig_file), "driver": BUILTIN if with_drivers and is_single else "none"}
         specs = [NodeSpec("rig_node", rig.namespace, parameters)]
     actions = [action for spec in specs for action in vital(node(spec, use_sim_time), spec.executable)]
+    if not is_single:
+        actions += map(driver, drivers)
     if is_on(context, "rviz"):
         require_package("rviz2", "install ros-$ROS_DISTRO-rviz2, or give rviz:=false")
         arguments = ["-d", str(share("config", "exoskeleton.rviz")), "-f", rig.fixed_frame]
@@ -165,5 +173,5 @@ def on_loopback() -> list[Action]:
     require_dds()
     return [
         UnsetEnvironmentVariable(name) if value is None else SetEnvironmentVariable(name, value)
-        for name, value in loopback_environment().items()
+        for name, value in this_host_environment().items()
     ]
