@@ -87,6 +87,8 @@
     stale_after: 0.1
     # Broadcast the result on TF.
     publish_tf: true
+    # Broadcast the trunk even without publish_tf, for a robot_state_publisher that does the rest.
+    publish_trunk_tf: false
     # The frame of the sensors' world, with z up.
     fixed_frame: "odom"
 

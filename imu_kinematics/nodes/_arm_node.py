@@ -16,7 +16,6 @@ from ..arm.tracking._states import HELD_STATES, VALID_STATES
 from ..messages import _cdr
 from ..recordings import load_calibration
 from ..rig._body import WornArm
-from ..rig._urdf import urdf_of
 from ._arm_guide import Guide
 from ._arm_outputs import ArmOutputs
 from ._arm_prompts import Prompts
@@ -45,16 +44,15 @@ class ArmNode(EstimatorNode):
             self.get_logger().warning(doubt)
         self.on_calibrated: Callable[[ArmCalibration], None] = self.use
         self.worn = WornArm.of(self.get_namespace(), settings, calibration)
-        self._urdf = urdf_of([self.worn])
         markers = self.output(MarkerArray, "arm/markers")
         self.results, self._status = ArmOutputs(self, self.worn, markers), Status(self)
         self.prompts = Prompts(self, markers, settings["fixed_frame"], settings["shoulder_position"])
-        self._guide, self._description = Guide(self.prompts, path), DescriptionOutput(self)
+        self._guide, self._description = Guide(self.prompts, path), DescriptionOutput(self, [self.worn])
         self._is_checking, self._stamp_ns, self.is_shown_elsewhere = False, 0, False
         self.offer("~/calibrate", self.start_calibration)
         self.offer("~/check", self.start_check)
         self.every(CHECK_PERIOD, self._tend)
-        self._encoders = Encoders(self, self._on_encoders)
+        self.encoders = Encoders(self, self._on_encoders)
         self._trunk = TrunkPose(self, partial(self._take, "torso")) if self._has_trunk_pose else None
         self._torso = self.listen(Imu, "torso/imu/data", partial(self._on_imu, "torso"))
         for segment in ("upper_arm", "forearm"):
@@ -135,7 +133,8 @@ class ArmNode(EstimatorNode):
         return FOLLOW_THE_PROMPTS
 
     def destroy_node(self) -> None:
-        if self.context.ok() and self._status.state != "stopped":
+        # From Kilted on, a context that ends also destroys a node whose start was refused.
+        if self.context.ok() and hasattr(self, "_status") and self._status.state != "stopped":
             self._status.stop()
         super().destroy_node()
 
@@ -150,7 +149,7 @@ class ArmNode(EstimatorNode):
             self._last_refinement = str(done.exception() or "adopted")
             if not done.exception():
                 self.tracker.adopt(done.result())
-        self._description.offer(self._urdf)
+        self._description.tend()
         self.results.shows_all_links = self._description.is_shown or self.is_shown_elsewhere
         self._tell_state()
 
@@ -192,7 +191,7 @@ class ArmNode(EstimatorNode):
             heading_sigma=math.sqrt(max(0.0, covariance[8])),
         )
         if estimate and self.tracker and not self._guide.running:
-            self._stamp_ns = self._encoders.now_ns = stamp_ns
+            self._stamp_ns = self.encoders.now_ns = stamp_ns
             self._status.set(estimate.state, self.tracker.reason, stamp_ns)
             if estimate.valid:
                 self._publish(stamp_ns, estimate, self.tracker)
@@ -221,7 +220,7 @@ class ArmNode(EstimatorNode):
             condition.warnings[status.state] = status.reason
         elif not status.valid and not (status.state == "stale" and self.health.is_starved):
             condition.errors[status.reason] = f"no output: {status.reason}"
-        problems = {"encoders": self._encoders.problem, "trunk": self._trunk.problem if self._trunk else ""}
+        problems = {"encoders": self.encoders.problem, "trunk": self._trunk.problem if self._trunk else ""}
         condition.warnings |= {kind: text for kind, text in problems.items() if text}
         if self.tracker:
             condition.warnings |= {note[:24]: note for note in self.tracker.notes}

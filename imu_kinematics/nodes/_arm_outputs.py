@@ -40,7 +40,8 @@ class ArmOutputs:
         self._elbow_output = node.output(PoseStamped, "arm/elbow_pose")
         self._wrist_output = node.output(PoseStamped, "arm/wrist_pose")
         self._covariance_output = node.output(PoseWithCovarianceStamped, "arm/wrist_covariance")
-        self._tf = node.broadcaster()
+        self._broadcasts_chain = node.settings["publish_tf"]
+        self._tf = node.broadcaster(needed=node.settings["publish_trunk_tf"])
         self.trunk_frame = TrunkFrame()
         self.shows_all_links = False
         self._figure = [
@@ -70,12 +71,13 @@ class ArmOutputs:
         )
         is_shown = self._pace.is_due(stamp_ns)
         if not math.isnan(estimate.q_torso[0]):
-            links = self._worn.chain(estimate)
+            links = self._worn.chain(estimate) if self._broadcasts_chain else []
             if self._broadcasts_trunk and self.trunk_frame.is_due(self, stamp_ns):
                 links.insert(0, (frame, self._worn.trunk_frame, torso, estimate.q_torso))
-            if is_shown and self.shows_all_links:
+            if is_shown and self.shows_all_links and self._broadcasts_chain:
                 links += self._worn.inner_links(estimate.angles)
-            self._tf.send_links(stamp_ns, links)
+            if links:
+                self._tf.send_links(stamp_ns, links)
         if is_shown and self._marker_output.is_heard:
             _markers.place(self._figure, stamp_ns, frame)
             self._figure[0].points = self._figure[1].points = _markers.points((shoulder, elbow, wrist))

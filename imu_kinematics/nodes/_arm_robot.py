@@ -61,12 +61,14 @@ class Encoders:
         self._joints = self._mapped or {node.settings["joint_prefix"] + joint: joint for joint in JOINTS}
         self._port = node.listen(JointState, "exoskeleton/joint_states", self._on_joints)
         self._seen: set[str] = set()
+        self.on_body = [self]  # with those of the other arm, if there is one
         self.now_ns = 0  # the forearm's last stamp, for messages without one
 
     @property
     def problem(self) -> str:
         missing = [name for name in self._mapped if name not in self._seen]
-        if not self._seen or not (missing or self._seen.isdisjoint(self._joints)):
+        is_of_use = any(not self._seen.isdisjoint(arm._joints) for arm in self.on_body)
+        if not self._seen or (is_of_use and not missing):
             return ""
         lacking = ", ".join(missing) or "that encoder_joints maps"
         return f"{self._port.topic} has no joint {lacking}, only {', '.join(sorted(self._seen)):.200}"

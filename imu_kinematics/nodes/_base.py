@@ -149,8 +149,9 @@ class EstimatorNode(DiagnosedNode):
             )
         return port
 
-    def broadcaster(self) -> Broadcaster:
-        broadcaster = Broadcaster(self, enabled=self.settings["publish_tf"])
+    def broadcaster(self, needed: bool = False) -> Broadcaster:
+        """It is silent without `publish_tf`, unless it is `needed` all the same."""
+        broadcaster = Broadcaster(self, enabled=needed or self.settings["publish_tf"])
         if broadcaster.output:
             self.outputs.append(broadcaster.output)
         return broadcaster

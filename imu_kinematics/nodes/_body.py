@@ -9,7 +9,6 @@ from .._errors import InputError
 from ..arm import ArmCalibration
 from ..arm.calibration._two_arms import on_one_trunk
 from ..arm.tracking._states import HELD_STATES
-from ..rig._urdf import urdf_of
 from ._arm_node import FOLLOW_THE_PROMPTS, ArmNode
 from ._arm_prompts import Prompts
 from ._base import BaseNode
@@ -24,6 +23,7 @@ class Body:
         self._fresh: set[ArmNode] = set()
         for arm in self.arms:
             arm.results.trunk_frame = self.arms[0].results.trunk_frame
+            arm.encoders.on_body = [other.encoders for other in self.arms]
             arm.on_calibrated = partial(self._take, arm)
         self._share_trunk()
 
@@ -56,7 +56,7 @@ class BodyGuide:
         self._body, self._is_guiding, settings = body, False, body.arms[0].settings
         markers = node.output(MarkerArray, "arm/markers")
         self._prompts = Prompts(node, markers, settings["fixed_frame"], settings["shoulder_position"])
-        self._description, self._urdf = DescriptionOutput(node), urdf_of([arm.worn for arm in body.arms])
+        self._description = DescriptionOutput(node, [arm.worn for arm in body.arms])
         node.offer("~/calibrate", partial(self._start, ArmNode.start_calibration))
         node.offer("~/check", partial(self._start, ArmNode.start_check))
         node.every(CHECK_PERIOD, self._tend)
@@ -75,7 +75,7 @@ class BodyGuide:
     def _tend(self) -> None:
         arms = self._body.arms
         self._body.tend()
-        self._description.offer(self._urdf)
+        self._description.tend()
         for arm in arms:
             arm.is_shown_elsewhere = self._description.is_shown
         if not self._is_guiding:

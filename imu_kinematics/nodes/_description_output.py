@@ -1,33 +1,33 @@
-"""The wearer's URDF on robot_description, unless a robot's own is there."""
+"""The wearer's URDF on arm/description."""
 
-import time
+from collections.abc import Sequence
 
 from std_msgs.msg import String
 
+from .._errors import InputError
+from ..rig._body import WornArm
+from ..rig._urdf import urdf_of
 from ._base import BaseNode
-
-_DISCOVERY_TIME = 1.5  # s in which another publisher shows itself
+from ._robot_description import RobotDescription
 
 
 class DescriptionOutput:
-    """A controller manager reads that topic too, and must never take the wearer for its robot."""
-
-    def __init__(self, node: BaseNode) -> None:
-        self._node, self._output = node, node.output(String, "robot_description", latched=True)
-        self._started, self._sent, self._is_taken = time.monotonic(), "", False
+    def __init__(self, node: BaseNode, arms: Sequence[WornArm], topic: str = "arm/description") -> None:
+        self._output = node.output(String, topic, latched=True)
+        self._old_topic: RobotDescription | None = None
+        try:
+            message = String(data=urdf_of(arms))
+        except InputError as error:  # the angles are right all the same
+            node.get_logger().warning(f"nothing is published on {self._output.topic}: {error}")
+            return
+        self._output.publish(message)
+        self._old_topic = RobotDescription(node, message)
 
     @property
     def is_shown(self) -> bool:
-        return bool(self._sent) and self._output.is_heard
+        return self._old_topic is not None and (self._output.is_heard or self._old_topic.is_heard)
 
-    def offer(self, urdf: str) -> None:
+    def tend(self) -> None:
         """Call often."""
-        if urdf == self._sent or self._is_taken or time.monotonic() - self._started < _DISCOVERY_TIME:
-            return
-        self._is_taken = self._node.count_publishers(self._output.topic) > 1
-        if self._is_taken:
-            text = f"{self._output.topic} is another node's; remap robot_description to see the wearer"
-            self._node.get_logger().info(text)
-        else:
-            self._sent = urdf
-            self._output.publish(String(data=urdf))
+        if self._old_topic:
+            self._old_topic.tend()

@@ -13,11 +13,12 @@ from ._health import Condition
 class DriverNode(DiagnosedNode):
     """A subclass readies its outputs, then calls `connect`. It has the parameter `port`."""
 
+    connection: Connection | None = None  # from Kilted on, a node whose start was refused is destroyed too
+
     def __init__(self, executable: str, **options: Any) -> None:
         super().__init__(executable, **options)
         if not self.settings["port"]:
             raise InputError("parameter port is required: a path or a USB serial string")
-        self.connection: Connection | None = None
 
     def connect(self, baudrate: int, serve: Callable[[Port], None]) -> None:
         """`serve` runs on the connection's thread, and may publish from there."""

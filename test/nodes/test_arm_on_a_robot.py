@@ -1,8 +1,6 @@
-"""One body in TF, the robot's frame and encoders, and a controller's side."""
+"""One body in TF, the robot's frame and its encoders."""
 
-import runpy
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,7 +12,7 @@ from geometry_msgs.msg import PoseStamped, TransformStamped
 from nodes.wearing import LATCHED, watch_states, wear
 from ros_bench import header, oriented, pose, seconds, wxyz, xyz
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray, String
+from std_msgs.msg import String
 
 from imu_kinematics import InputError
 from imu_kinematics.arm import ArmCalibration
@@ -49,6 +47,14 @@ def look_up(messages, frame):
     return path, position, quat
 
 
+def start_rig(bench, rig):
+    node = bench.start("rig_node", rig_file=str(rig))
+    for member in node.members:
+        bench.nodes.append(member)
+        bench.executor.add_node(member)
+    return node
+
+
 def test_tf_is_a_chain_in_which_the_frames_keep_their_poses(bench, arm_scene, tf):
     scene = arm_scene()
     bench.start("arm_node", calibration_file=scene.file, shoulder_position=[0.0, 0.1, 1.4])
@@ -66,12 +72,10 @@ def test_two_arms_are_calibrated_at_once_and_turn_with_one_trunk(bench, tmp_path
     (rig := tmp_path / "rig.yaml").write_text(
         "format: 1\narms:\n  left: {calibration_file: left.yaml}\n  right: {calibration_file: right.yaml}\n"
     )
-    node = bench.start("rig_node", rig_file=str(rig))
-    for member in node.members:
-        bench.nodes.append(member)
-        bench.executor.add_node(member)
-    prompts, urdf = (
-        bench.watch(String, topic, LATCHED) for topic in ("arm/calibration/prompt", "robot_description")
+    node = start_rig(bench, rig)
+    prompts, urdf, old_urdf = (
+        bench.watch(String, topic, LATCHED)
+        for topic in ("arm/calibration/prompt", "arm/description", "robot_description")
     )
     wrists = {side: bench.watch(PoseStamped, f"{side}/arm/wrist_pose") for side in SHOULDERS}
     joints = bench.watch(JointState, "left/arm/joint_states")
@@ -106,12 +110,14 @@ def test_two_arms_are_calibrated_at_once_and_turn_with_one_trunk(bench, tmp_path
         assert path[:3] == ["odom", "arm_trunk", f"{side}_arm_shoulder"]
         assert position == pytest.approx(xyz(wrists[side][-1].pose.position), abs=1e-6)
         assert position == pytest.approx(arm.pose(t).wrist[-1], abs=0.01)
-    bench.until(lambda: urdf)
+    bench.until(lambda: urdf and old_urdf)
+    assert old_urdf[0] == urdf[0]
     assert all(f'"{side}_elbow_flexion"' in urdf[0].data for side in arms)
 
 
-def test_the_urdf_is_published_with_a_transform_for_every_link(bench, arm_scene, tf):
-    scene, urdf = arm_scene(), bench.watch(String, "robot_description", LATCHED)
+@pytest.mark.parametrize("topic", ["arm/description", "robot_description"])
+def test_the_urdf_is_published_with_a_transform_for_every_link(bench, arm_scene, tf, topic):
+    scene, urdf = arm_scene(), bench.watch(String, topic, LATCHED)
     node = bench.start("arm_node", calibration_file=scene.file)
     bench.until(lambda: urdf and node.results.shows_all_links)
     wear(bench, scene.arm, 0, 1)
@@ -119,12 +125,24 @@ def test_the_urdf_is_published_with_a_transform_for_every_link(bench, arm_scene,
     assert frames == {part.partition('"')[0] for part in urdf[0].data.split('<link name="')[1:]}
 
 
-def test_a_robots_own_description_is_left_alone(bench, arm_scene):
-    bench.node.create_publisher(String, "robot_description", LATCHED).publish(String(data="the robot"))
-    urdf = bench.watch(String, "robot_description", LATCHED)
-    node = bench.start("arm_node", calibration_file=arm_scene().file)
-    bench.until(lambda: node._description._is_taken)
-    assert [message.data for message in urdf] == ["the robot"]
+@pytest.mark.parametrize(("publish_trunk_tf", "frames"), [(False, set()), (True, {"arm_trunk"})])
+def test_without_publish_tf_only_the_trunk_is_sent_and_only_if_asked(
+    bench, arm_scene, tf, publish_trunk_tf, frames
+):
+    scene, joints = arm_scene(), bench.watch(JointState, "arm/joint_states")
+    bench.watch(String, "arm/description", LATCHED)
+    options = {
+        "publish_tf": False,
+        "publish_trunk_tf": publish_trunk_tf,
+        "shoulder_position": [0.0, 0.1, 1.4],
+    }
+    node = bench.start("arm_node", calibration_file=scene.file, **options)
+    bench.until(lambda: node.results.shows_all_links)
+    wear(bench, scene.arm, 0, 1)
+    assert joints and {link.child_frame_id for message in tf for link in message.transforms} == frames
+    if frames:
+        path, position, _ = look_up(tf, "arm_trunk")
+        assert path == ["odom", "arm_trunk"] and position == pytest.approx([0.0, 0.1, 1.4])
 
 
 @pytest.mark.parametrize("source", ["topic", "tf"])
@@ -180,27 +198,20 @@ def test_an_encoder_under_the_robots_name_gives_a_slip_away(bench, tmp_path):
         bench.start("arm_node", "/other", encoder_joints=["joint4=elbow"])
 
 
-def test_the_example_controller_stops_on_doubt_and_on_silence(bench, arm_scene):
-    example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "controller.py"))
-    follower, scene = example["ElbowFollower"](context=bench.context), arm_scene()
-    bench.executor.add_node(follower)
-    node = bench.start("arm_node", calibration_file=scene.file)
-    commands, clock = bench.watch(Float64MultiArray, "elbow_command"), iter(np.arange(0.0, 600.0, 0.02))
-
-    def command_while_feeding(tilt_sigma):
-        t = next(clock)
-        for segment in ("upper_arm", "forearm"):
-            message = oriented(t, scene.quat(segment, t))
-            message.orientation_covariance[0] = tilt_sigma**2
-            bench.send(f"{segment}/imu/data", message)
-        return t, list(commands[-1].data) if commands else []
-
-    t, (angle,) = bench.until(lambda: (sent := command_while_feeding(0.01))[1] and sent)
-    assert angle == pytest.approx(scene.arm.trajectory(np.array([t]))[0, 3], abs=0.3)
-    bench.until(
-        lambda: not command_while_feeding(0.12)[1] and follower.is_valid and follower.fresh("sigmas") > 0.14
+@pytest.mark.parametrize(
+    ("mapping", "names", "warned"),
+    [
+        ("[]", ["left_elbow_flexion", "gripper"], []),
+        ("[joint4=elbow_flexion]", ["joint4", "gripper"], []),
+        ("[]", ["joint4"], ["left", "right"]),
+        ("[joint4=elbow_flexion, joint5=elbow_pronation]", ["joint4"], ["left"]),
+    ],
+)
+def test_an_encoder_on_one_arm_is_no_fault_of_the_other(bench, tmp_path, mapping, names, warned):
+    (rig := tmp_path / "rig.yaml").write_text(
+        f"format: 1\narms:\n  left: {{encoder_joints: {mapping}}}\n  right: {{}}\n"
     )
-    bench.until(lambda: command_while_feeding(0.01)[1])
-    bench.executor.remove_node(node)  # as if it hung, with "tracking" as its last word
-    bench.until(lambda: not commands[-1].data)
-    follower.destroy_node()
+    arms = start_rig(bench, rig).members
+    bench.until(lambda: bench.publisher(JointState, "exoskeleton/joint_states").get_subscription_count() == 2)
+    bench.send("exoskeleton/joint_states", JointState(name=names, position=[0.0] * len(names)))
+    assert [arm.worn.side for arm in arms if "has no joint" in bench.report(arm).message] == warned

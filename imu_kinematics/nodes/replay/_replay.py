@@ -19,7 +19,7 @@ from rclpy.parameter import Parameter
 
 from ..._errors import InputError
 from ...recordings import Recording
-from ...rig._description import Rig
+from ...rig._description import Rig, resolve
 from ...sensors._samples import Samples
 from .._base import EstimatorNode
 from .._build import build_node, destroying, node_options
@@ -118,8 +118,11 @@ def replay(rig: Rig, recording: Recording, blocks: Iterable[Samples], sink: Sink
             nodes.append(members[-1])
         if len(rig.of("arm_node")) > 1:
             from .._body import Body
+            from .._description_output import DescriptionOutput
 
-            Body(members)
+            arms = Body(members).arms
+            # Live, rig_node describes the whole body.
+            DescriptionOutput(arms[0], [arm.worn for arm in arms], resolve(rig.namespace, "arm/description"))
         player = Publisher(recording, context=context, **node_options(rig.player()))
         outputs = [output for member in members for output in member.outputs]
         recorder = _Recorder(outputs, sink, context)

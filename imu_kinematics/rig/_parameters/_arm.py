@@ -42,5 +42,8 @@ ARM = {
         0.1, "Seconds of a sensor's silence after which the output stops.", (0.001, 0.5)
     ),
     "publish_tf": PUBLISH_TF,
+    "publish_trunk_tf": Declaration(
+        False, "Broadcast the trunk even without publish_tf, for a robot_state_publisher that does the rest."
+    ),
     "fixed_frame": Declaration("odom", "The frame of the sensors' world, with z up."),
 }

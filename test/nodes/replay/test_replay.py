@@ -1,5 +1,6 @@
 """replay and demo: the real nodes give the offline verbs' numbers, and nobody else hears them."""
 
+import json
 import os
 import re
 import sys
@@ -104,6 +105,25 @@ def test_simulated_orientation_and_arm(cli, tmp_path, unsynchronised, arm_scene)
     with AnyReader([tmp_path / "bag"]) as reader:
         latched = {c.topic for c in reader.connections if c.ext.offered_qos_profiles}
     assert "/arm/valid" in latched and "/arm/joint_states" not in latched
+
+
+def test_a_two_armed_wearer_is_described_in_the_bag_but_not_on_the_robots_topic(cli, tmp_path, arm_scene):
+    scenes = {side: arm_scene(side) for side in ("left", "right")}
+    samples = {side: scene.arm.record(6.0, rates=50, synchronised=True) for side, scene in scenes.items()}
+    sensors = {
+        f"{side}/{name}": signals for side in scenes for name, signals in samples[side].sensors.items()
+    }
+    rig = {
+        "format": 1,
+        "imus": {name: {} for name in sensors},
+        "arms": {side: {"calibration_file": scene.file} for side, scene in scenes.items()},
+    }
+    (tmp_path / "rig.yaml").write_text(json.dumps(rig))
+    table = write_table(tmp_path / "arms.csv", samples["left"].t, **sensors)
+    outcome = cli("replay", table, "--rig", tmp_path / "rig.yaml", "-o", tmp_path / "bag")
+    assert outcome.status == 0 and "robot_description" not in outcome.out, outcome.err
+    (urdf,) = published(tmp_path / "bag", "/arm/description")
+    assert all(f'"{side}_elbow_flexion"' in urdf.data for side in scenes)
 
 
 def test_a_middleware_that_cannot_be_confined_is_refused(cli, tmp_path, unsynchronised, monkeypatch):
