@@ -1,49 +1,126 @@
-"""A controller's side of the arm: follow the elbow, and stop on doubt or silence."""
+"""One joint of a ros2_control robot follows one angle of the wearer, and holds still on doubt or silence.
+
+    python controller.py --ros-args -p robot_joint:=joint4 -p upper:=1.5
+    python controller.py --ros-args -p robot_joint:=joint4 -p arm:=left/arm -p joint:=left_elbow_flexion
+
+It commands a forward_position_controller that has this joint alone, with the zero and sign of the angle.
+That controller has no "stop": it drives to its last target whatever else it is sent. So to stop is to
+command the place where the joint is.
+"""
 
 import math
 import time
+from contextlib import suppress
+from typing import Any
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
+from std_msgs.msg import Float64MultiArray, String
 
-JOINT, MAX_SIGMA, MAX_SILENCE = "elbow_flexion", math.radians(8.0), 0.1
+PERIOD = 0.01  # s
+MAX_SILENCE = 0.1  # s
+MAX_SIGMA = math.radians(8.0)
+MAX_LEAD = 0.1  # rad from the joint to its target, so that one that was blocked or off does not leap
+EASE_IN = 1.0  # s from a hold to full speed
+VALID_STATES = ("tracking", "no_bearing", "no_shoulder")
 
 
-class ElbowFollower(Node):
-    """Publishes [angle] on elbow_command while all is well, and [] for "stop"."""
+def clip(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
 
-    def __init__(self, **options):
-        super().__init__("elbow_follower", **options)
-        self.latest, self.is_valid = {}, False
+
+class JointFollower(Node):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("joint_follower", **options)
+        self.arm = self.declare_parameter("arm", "arm").value
+        self.joint = self.declare_parameter("joint", "elbow_flexion").value
+        self.robot_joint = self.declare_parameter("robot_joint", self.joint).value
+        self.lower = self.declare_parameter("lower", 0.0).value
+        self.upper = self.declare_parameter("upper", 2.0).value
+        self.max_speed = self.declare_parameter("max_speed", 1.0).value
+        if not (self.lower < self.upper and 0 < self.max_speed < math.inf):
+            raise ValueError("lower must be below upper, and max_speed above 0")
+
+        self.arm_problem = f"nothing has come on {self.arm}/status"
+        self.heard: dict[str, tuple[float, dict[str, float]]] = {}
+        self.measured_at, self.measured = -math.inf, math.nan
+        self.target: float | None = None
+        self.speed = 0.0  # the limit, which is zero in a hold
+        self.state, self.controlled_at = "", self.now()
+
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self.create_subscription(DiagnosticArray, "arm/status", self.on_status, latched)
-        for kind in ("states", "sigmas"):
+        self.create_subscription(DiagnosticArray, f"{self.arm}/status", self.on_status, latched)
+        for topic in ("joint_states", "joint_sigmas"):
             self.create_subscription(
-                JointState, f"arm/joint_{kind}", lambda m, kind=kind: self.take(kind, m), 1
+                JointState, f"{self.arm}/{topic}", lambda message, topic=topic: self.on_arm(topic, message), 1
             )
-        self.command = self.create_publisher(Float64MultiArray, "elbow_command", 1)
-        self.create_timer(0.01, self.control)
+        self.create_subscription(JointState, "joint_states", self.on_robot, qos_profile_sensor_data)
+        self.commands = self.create_publisher(Float64MultiArray, "forward_position_controller/commands", 1)
+        self.states = self.create_publisher(String, "~/state", latched)
+        self.timer = self.create_timer(PERIOD, self.control, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
-    def on_status(self, message):
-        self.is_valid = message.status[0].message in ("tracking", "no_bearing", "no_shoulder")
+    def now(self) -> float:
+        return time.monotonic()
 
-    def take(self, kind, message):
-        self.latest[kind] = time.monotonic(), dict(zip(message.name, message.position)).get(JOINT, math.nan)
+    def on_status(self, message: DiagnosticArray) -> None:
+        status = message.status[0]
+        reason = next((pair.value for pair in status.values if pair.key == "reason"), "")
+        self.arm_problem = "" if status.message in VALID_STATES else f"the arm is {status.message}: {reason}"
 
-    def fresh(self, kind):
-        heard_at, value = self.latest.get(kind, (-math.inf, math.nan))
-        return value if time.monotonic() - heard_at < MAX_SILENCE else math.nan
+    def on_arm(self, topic: str, message: JointState) -> None:
+        self.heard[topic] = self.now(), dict(zip(message.name, message.position))
 
-    def control(self):
-        angle, sigma = self.fresh("states"), self.fresh("sigmas")
-        go = self.is_valid and sigma < MAX_SIGMA and math.isfinite(angle)  # any NaN says no
-        self.command.publish(Float64MultiArray(data=[angle] if go else []))
+    def on_robot(self, message: JointState) -> None:
+        positions = dict(zip(message.name, message.position))
+        if self.robot_joint in positions:  # other publishers may share the topic
+            self.measured_at, self.measured = self.now(), positions[self.robot_joint]
+
+    def doubt(self) -> str:
+        """Why the wearer's angle must not be followed, if so."""
+        if self.arm_problem:
+            return self.arm_problem
+        for topic in ("joint_states", "joint_sigmas"):
+            heard_at, values = self.heard.get(topic, (-math.inf, {}))
+            if self.now() - heard_at > MAX_SILENCE:
+                return f"{self.arm}/{topic} is silent"
+            if not math.isfinite(values.get(self.joint, math.nan)):
+                return f"{self.arm}/{topic} has no {self.joint}; it has {', '.join(values)}"
+        if self.heard["joint_sigmas"][1][self.joint] > MAX_SIGMA:
+            return f"{self.joint} is too uncertain"
+        return ""
+
+    def control(self) -> None:
+        now = self.now()
+        step, self.controlled_at = min(now - self.controlled_at, 2 * PERIOD), now  # no leap after a stall
+        if now - self.measured_at > MAX_SILENCE or not math.isfinite(self.measured):
+            self.target, self.speed = None, 0.0
+            self.say(f"not commanding: joint_states gives no position of {self.robot_joint}")
+            return
+        doubt = self.doubt()
+        # Taken once for each hold: a target that went on following the joint would sag with its load.
+        if self.target is None or (doubt and self.speed):
+            self.target, self.speed = self.measured, 0.0
+        if not doubt:
+            self.speed = min(self.speed + self.max_speed * step / EASE_IN, self.max_speed)
+            goal = clip(self.heard["joint_states"][1][self.joint], self.lower, self.upper)
+            self.target += clip(goal - self.target, -self.speed * step, self.speed * step)
+        self.target = clip(self.target, self.measured - MAX_LEAD, self.measured + MAX_LEAD)
+        self.commands.publish(Float64MultiArray(data=[self.target]))
+        self.say(f"holding: {doubt}" if doubt else "following")
+
+    def say(self, state: str) -> None:
+        if state != self.state:
+            self.state = state
+            self.states.publish(String(data=state))
+            self.get_logger().info(state)
 
 
 if __name__ == "__main__":
     rclpy.init()
-    rclpy.spin(ElbowFollower())
+    with suppress(KeyboardInterrupt, ExternalShutdownException):
+        rclpy.spin(JointFollower())
