@@ -91,6 +91,8 @@ def take(stream: Stream, stamp: float, cells: Floats) -> bool:
     if order != FIRST:
         step = max(largest(subtract(quat[1:], get3(stream.reported, 1))), abs(quat[0] - stream.reported[0]))
         watch_repeats(stream.repeats, step, abs(stamp - stream.stamp))
+        if step > 0.0 and order in (GAP, REWOUND):  # that step says nothing of how it came to rest
+            stream.repeats.stopped_short = False
     put4(stream.reported, quat)
     quat = normalize(quat)
     if not 0.0 < dot(gyr, gyr) < (2.0 * MAX_RATE) ** 2:  # exactly zero is how some drivers leave it out

@@ -1,7 +1,6 @@
 """The live guided calibration, and the fit and saving that follow."""
 
 import time
-from collections.abc import Callable
 from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
@@ -33,7 +32,7 @@ class Guide:
         self._prompts.show(self._routine.prompt, 0.0)
 
     def cancel(self) -> None:
-        if self._routine:
+        if self.running:
             self._fail("it was cancelled")
 
     def update(self, segment: str, *sample: Any, **options: Any) -> None:
@@ -52,8 +51,7 @@ class Guide:
             if routine.failure:
                 self._fail(routine.failure)
             elif routine.finished:
-                fit = routine.prepare_fit()
-                self._routine, self._fit = None, in_background(lambda: self._fit_and_save(fit))
+                self._routine, self._fit = None, in_background(routine.prepare_fit())
                 self._prompts.show("Relax while the axes are fitted", 0.99)
             elif time.monotonic() - self._heard_at > _LONGEST_SILENCE:
                 self._fail("the forearm sensor is silent")
@@ -61,22 +59,21 @@ class Guide:
                 self._prompts.show(routine.prompt, routine.progress)
         elif self._fit and self._fit.done():
             done, self._fit = self._fit, None
-            if not (error := done.exception()):
-                saved = (
-                    f"saved to {self._path}" if self._path else "not saved, as calibration_file is not set"
-                )
-                self._prompts.show("; but ".join([f"Calibrated, and {saved}", *done.result().doubts]), 1.0)
-                return done.result()
-            self._fail(str(error))
+            try:
+                return self._saved(done.result())
+            except Exception as error:  # the fit's too, which must not take the node down
+                self._fail(str(error))
         return None
 
-    def _fit_and_save(self, fit: Callable[[], ArmCalibration]) -> ArmCalibration:
-        calibration = fit()
+    def _saved(self, calibration: ArmCalibration) -> ArmCalibration:
+        """Not on the fit's thread, which goes on after a cancel."""
         if self._path:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             save_calibration(self._path, calibration)
+        saved = f"saved to {self._path}" if self._path else "not saved, as calibration_file is not set"
+        self._prompts.show("; but ".join([f"Calibrated, and {saved}", *calibration.doubts]), 1.0)
         return calibration
 
     def _fail(self, reason: str) -> None:
-        self._routine = None
+        self._routine = self._fit = None
         self._prompts.show(f"Calibration failed, and nothing was saved: {reason}", 0.0)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sensor_msgs.msg import Imu
+from std_msgs.msg import Bool
 from visualization_msgs.msg import MarkerArray
 
 from .._errors import InputError
@@ -16,6 +17,7 @@ from ..arm.tracking._states import HELD_STATES, VALID_STATES
 from ..messages import _cdr
 from ..recordings import load_calibration
 from ..rig._body import WornArm
+from ..wearer._verdict import StoredVerdict
 from ._arm_guide import Guide
 from ._arm_outputs import ArmOutputs
 from ._arm_prompts import Prompts
@@ -39,6 +41,10 @@ class ArmNode(EstimatorNode):
         path = Path(settings["calibration_file"]).expanduser() if settings["calibration_file"] else None
         # A file that is not there yet is the one that a guided calibration will write.
         calibration = load_calibration(path, ArmCalibration) if path and path.exists() else None
+        # A replay's misfit is the recording's, and must not be held against the wearer.
+        self._verdict = StoredVerdict(path) if path and not self.get_parameter("use_sim_time").value else None
+        if self._verdict and self._verdict.problem:
+            self.get_logger().warning(self._verdict.problem)
         self.tracker = self._make_tracker(calibration) if calibration else None
         for doubt in calibration.doubts if calibration else ():
             self.get_logger().warning(doubt)
@@ -54,6 +60,10 @@ class ArmNode(EstimatorNode):
         self.every(CHECK_PERIOD, self._tend)
         self.encoders = Encoders(self, self._on_encoders)
         self._trunk = TrunkPose(self, partial(self._take, "torso")) if self._has_trunk_pose else None
+        self._has_north = dict.fromkeys(("torso", "upper_arm", "forearm"), True)
+        for segment in self._has_north:  # beside its orientations, wherever those are remapped to
+            topic = f"{self.resolve_topic_name(f'{segment}/imu/data').rpartition('/')[0]}/has_north"
+            self.listen(Bool, topic, partial(self._on_north, segment), latched=True)
         self._torso = self.listen(Imu, "torso/imu/data", partial(self._on_imu, "torso"))
         for segment in ("upper_arm", "forearm"):
             handle = partial(self._on_imu, segment)
@@ -74,12 +84,15 @@ class ArmNode(EstimatorNode):
             raise InputError(
                 f"side is {settings['side']}, but calibration_file is of a {calibration.side} arm"
             )
-        return ArmTracker(
+        tracker = ArmTracker(
             calibration,
             lengths=(settings["upper_arm_length"], settings["forearm_length"]),
             torso_pose=self._has_trunk_pose,
             **{name: settings[name] for name in _TRACKER_SETTINGS},
         )
+        if self._verdict:
+            self._verdict.restore(tracker)
+        return tracker
 
     def use(self, calibration: ArmCalibration, needs_check: bool = False) -> None:
         self.tracker, self._is_checking = self._make_tracker(calibration), False
@@ -118,6 +131,8 @@ class ArmNode(EstimatorNode):
         self._is_checking = False
         if self.tracker:  # whoever calibrates anew has had a reason to
             self.tracker.demand_check()
+            if self._verdict:
+                self._verdict.distrust()
         self._tell_state()
         return FOLLOW_THE_PROMPTS
 
@@ -136,10 +151,18 @@ class ArmNode(EstimatorNode):
         # From Kilted on, a context that ends also destroys a node whose start was refused.
         if self.context.ok() and hasattr(self, "_status") and self._status.state != "stopped":
             self._status.stop()
+            self._keep_verdict()
         super().destroy_node()
 
+    def _keep_verdict(self) -> None:
+        if self._verdict and self.tracker:
+            self._verdict.follow(self.tracker)
+
     def _tend(self) -> None:
+        self._keep_verdict()
         if calibration := self._guide.poll():
+            if self._verdict:
+                self._verdict.clear()
             self.on_calibrated(calibration)
         if self.tracker and self._is_checking:
             self._is_checking = self.tracker.state == "checking"
@@ -175,6 +198,9 @@ class ArmNode(EstimatorNode):
         self._guide.update(segment, *sample, **options)
         return self.tracker.update(segment, *sample, **options) if self.tracker else None
 
+    def _on_north(self, segment: str, data: bytes) -> None:
+        self._has_north[segment] = _cdr.read_bool(data)
+
     def _on_imu(self, segment: str, data: bytes) -> None:
         stamp_ns, _, quat, covariance, gyr, gyr_covariance, acc, acc_covariance = _cdr.read_imu(data)
         if self._trunk and segment == "torso":
@@ -188,7 +214,7 @@ class ArmNode(EstimatorNode):
             gyr if gyr_covariance[0] >= 0 else None,
             acc if acc_covariance[0] >= 0 else None,
             tilt_sigma=math.sqrt(max(0.0, covariance[0], covariance[4])),
-            heading_sigma=math.sqrt(max(0.0, covariance[8])),
+            heading_sigma=math.sqrt(max(0.0, covariance[8])) if self._has_north[segment] else math.inf,
         )
         if estimate and self.tracker and not self._guide.running:
             self._stamp_ns = self.encoders.now_ns = stamp_ns
@@ -221,6 +247,7 @@ class ArmNode(EstimatorNode):
         elif not status.valid and not (status.state == "stale" and self.health.is_starved):
             condition.errors[status.reason] = f"no output: {status.reason}"
         problems = {"encoders": self.encoders.problem, "trunk": self._trunk.problem if self._trunk else ""}
+        problems["verdict"] = self._verdict.problem if self._verdict and status.state in HELD_STATES else ""
         condition.warnings |= {kind: text for kind, text in problems.items() if text}
         if self.tracker:
             condition.warnings |= {note[:24]: note for note in self.tracker.notes}

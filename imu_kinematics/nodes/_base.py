@@ -139,9 +139,10 @@ class EstimatorNode(DiagnosedNode):
         *,
         stale_after: float | None = None,
         without: str | None = None,
+        latched: bool = False,
     ) -> Input:
         """Subscribe. With `stale_after`, silence is an error, or a warning if `without` says how we go on."""
-        port = Input(self, message_type, topic, handle)
+        port = Input(self, message_type, topic, handle, latched)
         self.inputs.append(port)
         if stale_after is not None:
             self.health.awaited.append(

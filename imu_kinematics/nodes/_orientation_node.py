@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import Imu, MagneticField
+from std_msgs.msg import Bool
 
 from .._errors import InputError
 from ..geometry import left_product_matrix, matrix_from_quat, quat_from_rotvec, quat_multiply, quat_rotate
@@ -56,6 +57,8 @@ class OrientationNode(EstimatorNode):
         self._child_frame = settings["child_frame"] or self.own_frame("imu_estimate")
         self._imu_output = self.output(Imu, "imu/data")
         self._pose_output = self.output(PoseStamped, "imu/pose")
+        self._north_output = self.output(Bool, "imu/has_north", latched=True)
+        self._has_north: bool | None = None
         self._tf = self.broadcaster()
         self.offer("~/zero_heading", self._zero_heading)
         if settings["use_mag"] and not settings["use_device_orientation"]:
@@ -98,12 +101,18 @@ class OrientationNode(EstimatorNode):
         stamp_ns, _, field = _cdr.read_vector(data)
         settings = self.settings
         if any(field):  # all zero says "no reading", which a bias must not turn into one
+            self._tell_north(self._has_north or math.isfinite(sum(field)))
             x, y, z = field
             field = (x - settings["mag_bias_x"], y - settings["mag_bias_y"], z - settings["mag_bias_z"])
         if self._calibration:
             field = self._calibration.correct_mag(field).tolist()
             self._field_strength = math.hypot(*field)
         self._filter.update_field(stamp_ns / 1e9, field)
+
+    def _tell_north(self, has_north: bool) -> None:
+        if has_north != self._has_north:
+            self._has_north = has_north
+            self._north_output.publish(_cdr.write_bool(has_north))
 
     def _on_imu(self, data: bytes) -> None:
         imu = _cdr.read_imu(data)
@@ -171,6 +180,8 @@ class OrientationNode(EstimatorNode):
     def _publish(self, stamp_ns: int, frame: str, *in_enu: _cdr.Floats) -> None:
         quat, covariance, gyr, gyr_covariance, acc, acc_covariance = in_enu
         settings = self.settings
+        if self._has_north is None:  # no field has come first, and a device's north is the user's word
+            self._tell_north(settings["use_mag"] and not self._filtering)
         if settings["remove_gravity_vector"]:
             w, x, y, z = quat
             up = (2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y))

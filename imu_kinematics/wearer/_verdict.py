@@ -53,6 +53,11 @@ class StoredVerdict:
         elif tracker._supervisor.is_cleared:
             self._write(0)
 
+    def clear(self) -> None:
+        """For a new calibration."""
+        self._fault = Fault.UNCHECKED  # whatever the file holds
+        self._write(0)
+
     def _read(self, calibration: ArmCalibration) -> int:
         try:
             document = Fields(read_yaml(self.path), ("format", "verdict", "flexion_axis"))

@@ -1,3 +1,4 @@
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,8 +23,10 @@ class ArmScene:
         return self.arm.sensor_motion(segment)(np.array([t]))[1][0]
 
 
-@pytest.fixture(scope="session")
-def arm_scene(tmp_path_factory):
+@pytest.fixture
+def arm_scene(tmp_path_factory, tmp_path):
+    """Each test has a copy of the file, since a node keeps its verdict beside it."""
+
     def make(side="right", torso=False):
         file = tmp_path_factory.getbasetemp() / f"arm_{side}_{torso}.yaml"
         if not file.exists():
@@ -31,7 +34,7 @@ def arm_scene(tmp_path_factory):
                 rates=50, synchronised=True, signals=("quat",)
             )
             save_calibration(file, calibrate_arm(samples, side=side, hanging=HANGING_AT, bent=BENT_AT))
-        return ArmScene(SimulatedArm(free_motion, side=side, torso=torso), str(file))
+        return ArmScene(SimulatedArm(free_motion, side=side, torso=torso), str(shutil.copy(file, tmp_path)))
 
     return make
 

@@ -1,3 +1,4 @@
+import itertools
 import threading
 from pathlib import Path
 
@@ -10,14 +11,14 @@ from arm.arm_runs import hang_bend_move
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nodes.wearing import LATCHED, angle_errors, watch_states, wear
-from ros_bench import seconds, values, xyz
+from ros_bench import field, imu, seconds, values, xyz
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, Float32, String
 from visualization_msgs.msg import MarkerArray
 
 from imu_kinematics import InputError
-from imu_kinematics.arm import JOINTS, ArmCalibration, ArmTracker
-from imu_kinematics.geometry._quaternions import quat_from_rotvec
+from imu_kinematics.arm import JOINTS, ArmCalibration, ArmTracker, GuidedCalibration
+from imu_kinematics.geometry._quaternions import quat_conjugate, quat_from_rotvec, quat_rotate
 from imu_kinematics.recordings import load_calibration
 from imu_kinematics.simulation._arm import SimulatedArm
 
@@ -83,6 +84,107 @@ def test_a_slip_outlasts_a_reset_until_a_check_passes(bench, arm_scene):
     assert len(joints) == published and states() == ["misfit", "checking"]
     wear(bench, SimulatedArm(lambda t: hang_bend_move(t - 30.0)), 30, 35)
     assert len(joints) > published and "tracking" in states()
+
+
+def restarted(bench, file, namespace, **parameters):
+    """A node of another process and namespace, and its states once it has been fed a sound arm."""
+    process, states = (
+        bench.launch("arm_node", namespace, calibration_file=file, **parameters),
+        watch_states(bench, namespace),
+    )
+    wear(bench, SimulatedArm(lambda t: hang_bend_move(t + 5.0)), 0, 0.2, namespace)
+    bench.until(states)
+    return process, states
+
+
+@pytest.mark.parametrize("state", ["misfit", "unchecked"])
+def test_a_verdict_outlasts_a_crash_until_a_check_passes(bench, arm_scene, state):
+    scene = arm_scene()
+    verdict, before = Path(f"{scene.file}.verdict"), Path(scene.file).read_bytes()
+    process, _ = restarted(bench, scene.file, "/first")
+    if state == "unchecked":
+        assert bench.call("first/arm_node/calibrate").success
+    across, clock = load_calibration(scene.file, ArmCalibration).forearm_frame[:, 1], itertools.count(1)
+    bench.until(
+        lambda: (
+            verdict.exists()
+            or wear(
+                bench, scene.arm, t := next(clock), t + 1, "/first", turn=quat_from_rotvec(np.pi * across)
+            )
+        )
+    )
+    process.kill()
+    assert restarted(bench, scene.file, "/second")[1]() == [state]
+    assert state not in restarted(bench, scene.file, "/replay", use_sim_time=True)[1]()
+
+    node = bench.start("arm_node", "/third", calibration_file=scene.file)
+    assert node.tracker.state == state and bench.call("third/arm_node/check").success
+    wear(bench, SimulatedArm(hang_bend_move), 0, 5, "/third")
+    bench.until(lambda: not verdict.exists())
+    assert bench.start("arm_node", "/fourth", calibration_file=scene.file).tracker.state == "settling"
+    assert Path(scene.file).read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("text", "state"),
+    [("format: 1\nverdict: tipped\nflexion_axis: [1, 0, 0]\n", "settling"), ("verdict: [", "unchecked")],
+    ids=["of another calibration", "damaged"],
+)
+def test_a_verdict_file_that_is_not_for_it(bench, arm_scene, text, state):
+    file = arm_scene().file
+    Path(f"{file}.verdict").write_text(text)
+    assert bench.start("arm_node", calibration_file=file).tracker.state == state
+
+
+def test_it_says_at_the_start_that_no_verdict_can_be_kept(bench, tmp_path):
+    (tmp_path / "file").touch()  # root may write in any folder
+    process = bench.launch("arm_node", calibration_file=str(tmp_path / "file" / "arm.yaml"))
+    bench.until(lambda: "forgotten at a restart" in process.log)
+
+
+def test_a_torso_without_a_magnetometer_gives_no_bearing(bench, arm_scene):
+    scene = arm_scene(torso=True)
+    bench.start("orientation_node", "/chest")
+    bench.start("arm_node", topics={"torso/imu/data": "/chest/imu/data"}, calibration_file=scene.file)
+    states, norths = watch_states(bench), bench.watch(Bool, "chest/imu/has_north", LATCHED)
+    up = quat_rotate(quat_conjugate(scene.quat("torso", 0.0)), (0, 0, 9.81))
+    for row in range(100):
+        bench.send("chest/imu/data_raw", imu(row / 50, acc=up))
+        wear(bench, scene.arm, row / 50, (row + 1) / 50, segments=["upper_arm", "forearm"])
+    assert "tracking" not in states() and "no_bearing" in states()
+    bench.send("chest/imu/mag", field(2.0))
+    bench.until(lambda: [message.data for message in norths] == [False, True])
+
+
+def test_a_late_forearm_stops_the_output(bench, arm_scene):
+    scene = arm_scene()
+    bench.start("arm_node", calibration_file=scene.file)
+    joints = bench.watch(JointState, "arm/joint_states")
+    wear(bench, scene.arm, 0, 1)
+    wear(bench, scene.arm, 1, 2, segments=["upper_arm"])
+    wear(bench, scene.arm, 1, 1.3, segments=["forearm"])
+    assert seconds(joints[-1]) == 0.98
+
+
+def test_a_reset_during_the_fit_cancels_it(bench, tmp_path, monkeypatch):
+    fitting, go_on, fitted, prepare = threading.Event(), threading.Event(), [], GuidedCalibration.prepare_fit
+
+    def held_up(guide):
+        fit = prepare(guide)
+        return lambda: (fitting.set(), go_on.wait(), fitted.append(fit()), fitted[0])[-1]
+
+    monkeypatch.setattr(GuidedCalibration, "prepare_fit", held_up)
+    node = bench.start("arm_node", calibration_file=str(tmp_path / "arm.yaml"), side="right")
+    assert bench.call("arm_node/calibrate").success
+    wear(bench, SimulatedArm(), 0, 40, until=fitting.is_set)
+    bench.until(fitting.is_set)
+    assert bench.call("arm_node/reset").success
+    go_on.set()
+    bench.until(lambda: fitted)
+    bench.idle(0.3)
+    assert (
+        node.tracker is None and not list(tmp_path.glob("**/arm.yaml")) and "cancelled" in node.prompts.text
+    )
 
 
 def test_refines_off_the_callback_thread_without_a_jump(bench, arm_scene, monkeypatch):

@@ -186,13 +186,13 @@ def test_an_encoder_under_the_robots_name_gives_a_slip_away(bench, tmp_path):
         watch_states(bench),
         bench.watch(JointState, "arm/joint_states"),
     )
-    for t in np.arange(0.0, 3.0, 0.02):
+    for t in np.arange(0.0, 4.0, 0.02):
         reading = 1.0 - arm.trajectory(np.array([t]))[0, 3] + np.interp(t, [1.5, 1.8], [0.0, 0.5])
         bench.send(
             "exoskeleton/joint_states", JointState(header=header(t, ""), name=["joint4"], position=[reading])
         )
         wear(bench, arm, t, t + 0.02)
-    assert states()[-1] == "misfit" and 1.5 < seconds(joints[-1]) < 2.5
+    assert states()[-2:] == ["doubtful", "misfit"] and 1.5 < seconds(joints[-1]) < 1.8
     assert "has no joint joint5, only joint4" in bench.report(node).message
     with pytest.raises(InputError, match="joint4=elbow"):
         bench.start("arm_node", "/other", encoder_joints=["joint4=elbow"])

@@ -83,6 +83,7 @@ class State:
     has_encoders: bool
     stale_after: float
     heading_known: bool
+    trunk_followed: bool  # at the last tick, so that its bearing and σ are up to date
     heading: float  # eased towards the filter's estimate
     eased_at: float
     odd_lag: float  # how far the upper arm's sensor has lately been from its usual twist
@@ -152,7 +153,7 @@ def _report(state: State, stamp: float, out: Array) -> int:
     faults = _arm_faults(state, stamp)
     if faults:
         return faults
-    faults = _trunk_faults(state, stamp)
+    faults = _trunk_faults(state, stamp) or (0 if state.trunk_followed else Fault.TORSO_SILENT.value)
     t = state.pairing.fore.t + (stamp - state.pairing.fore.stamp)
     segments, rates = _segments_at(state, t, not faults)
     if _excess(state, segments, rates) > _FAR_OUTSIDE:
@@ -250,7 +251,8 @@ def _look_for_freezes(pairing: Pairing, flesh: bool, dt: float) -> None:
 
 @kernel
 def _follow_trunk(state: State) -> None:
-    if _trunk_is_known(state):
+    state.trunk_followed = _trunk_is_known(state)
+    if state.trunk_followed:
         (_, q_upper, q_fore), _ = _segments_now(state)
         q_bone = upper_bone(state.joint.flesh, q_upper, q_fore)
         follow_trunk(state.bearing, state.pairing, multiply(about_z(-state.bearing.world_turn), q_bone))
