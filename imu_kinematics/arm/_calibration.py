@@ -88,6 +88,10 @@ class ArmCalibration:
         """The mounting: a matrix whose columns are the segment's axes in the sensor's frame."""
         return frame_from_axes(self.pronation_axis, x=self.thumb_axis)
 
+    @property
+    def _torso_frame(self) -> Array:
+        return frame_from_axes(self.torso_up, x=self.torso_forward)
+
     def to_dict(self) -> dict[str, Any]:
         document: dict[str, Any] = {
             "joint": "hinge" if self.hinge else "two_axis",

@@ -113,7 +113,7 @@ class ArmNode(EstimatorNode):
     def reset(self) -> None:
         """Evidence against the calibration outlasts it: a check begins in its place."""
         self._guide.cancel()
-        was_held = self.tracker is not None and self.tracker.state in HELD_STATES
+        was_held = self.tracker is not None and bool(self.tracker._supervisor.faults)
         if self.tracker:
             self.tracker.reset()
         if self._trunk:

@@ -161,5 +161,5 @@ def trunk_in(motion: Motion, calibration: ArmCalibration) -> Array:
     if calibration.robot_heading is not None:
         return turned(motion.torso, np.full(len(motion), calibration.robot_heading))
     if calibration.torso_up is not None:
-        return motion.torso @ frame_from_axes(calibration.torso_up, x=calibration.torso_forward)
+        return motion.torso @ calibration._torso_frame
     return turned(np.tile(np.eye(3), (len(motion), 1, 1)), calibration.facing - motion.upper_correction)

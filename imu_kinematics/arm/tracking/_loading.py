@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Array
 from ...geometry._conversions import quat_from_matrix
-from .._calibration import ArmCalibration, frame_from_axes, on_flesh
-from .._kinematics import side_sign
+from ...geometry._scalar import wrap
+from .._calibration import ArmCalibration, on_flesh
+from .._kinematics import JOINTS, about_z, side_sign
+from ._posture import yaw_between
 
 _ZERO_ON_FLESH = math.radians(2.5)  # of an encoder, which has it from the sensors
 
@@ -22,14 +23,10 @@ def assign(record: Any, **values: Any) -> None:
             record[name] = value
 
 
-def mountings(calibration: ArmCalibration) -> tuple[Array, Array]:
-    """q_sensor_segment, of the upper arm and the forearm."""
-    return quat_from_matrix(calibration.upper_arm_frame), quat_from_matrix(calibration.forearm_frame)
-
-
 def load_joint(state: Any, calibration: ArmCalibration, use_mag: bool, at_once: bool) -> None:
     """Unless `at_once`, the mountings are blended into."""
-    sign, (q_upper, q_fore) = side_sign(calibration.side or "right"), mountings(calibration)
+    sign = side_sign(calibration.side or "right")
+    q_upper, q_fore = map(quat_from_matrix, (calibration.upper_arm_frame, calibration.forearm_frame))
     for name in ("adopted", "joint") if at_once else ("adopted",):
         assign(state[name], q_sensor_upper=q_upper, q_sensor_fore=q_fore)
     north, north_sigma = calibration.north if use_mag and calibration.north else (math.nan, math.nan)
@@ -58,7 +55,7 @@ def load_trunk(state: Any, calibration: ArmCalibration, use_mag: bool, source: s
     """`source` is "sensor", "pose" or "" for a trunk that stays as it was in the bent pose."""
     q_sensor_torso, facing = np.array([1.0, 0.0, 0.0, 0.0]), calibration.facing
     if source == "sensor":
-        q_sensor_torso = quat_from_matrix(frame_from_axes(calibration.torso_up, x=calibration.torso_forward))
+        q_sensor_torso = quat_from_matrix(calibration._torso_frame)
         facing = 0.0
     elif source == "pose":
         facing = math.nan if calibration.robot_heading is None else calibration.robot_heading
@@ -76,8 +73,20 @@ def load_trunk(state: Any, calibration: ArmCalibration, use_mag: bool, source: s
     )
 
 
+def load_forward(state: Any, steady_forward: float) -> None:
+    """With no common north, a check's bent pose shows which way is forward, as the calibration's did."""
+    bearing, pairing = state["bearing"], state["pairing"]
+    if bearing["shares_north"]:
+        return
+    forward = steady_forward + float(pairing["upper"]["steady"]["shown"])
+    facing = yaw_between(about_z(forward), tuple(bearing["q_last"]))
+    turn = -facing if pairing["torso_is_pose"] else wrap(bearing["calibrated_facing"] - forward)
+    turn = 0.0 if bearing["has_north"] else float(turn)
+    assign(bearing, facing=facing, world_turn=turn, is_guess=False, found_at=float(pairing["fore"]["t"]))
+
+
 def load_encoders(state: Any, calibration: ArmCalibration) -> None:
     assign(state, has_encoders=bool(calibration.encoders))
     for joint, encoder in calibration.encoders.items():
         sigma = math.hypot(encoder.play, _ZERO_ON_FLESH if on_flesh(calibration) else 0.0)
-        assign(state[joint], sigma=sigma, **{name: float(value) for name, value in encoder._asdict().items()})
+        state["output"]["encoders"]["fits"][JOINTS.index(joint)][:] = [*map(float, encoder), sigma]

@@ -1,7 +1,6 @@
 """An estimate's numbers. The poses are made from the angles, so that the two always agree."""
 
 import math
-from typing import Annotated
 
 from ..._arrays import Array
 from ..._kernel import kernel
@@ -9,6 +8,7 @@ from ...geometry._scalar import add, from_rotvec, multiply, scale, wrap
 from ...sensors._record import Floats, Floats3, get3, put3, put4
 from .._kinematics import elbow_turn, shoulder_turn
 from .._model import Joint, Segments, joint_angles
+from ._encoders import Encoders
 from ._posture import Turns, joint_centres, joint_rates
 from ._sigma import Sigmas
 from ._states import Fault
@@ -33,9 +33,7 @@ class Output:
     heading_sigma: float
     world_sigma: float
     bearing_sigma: float
-    corrections: Annotated[Floats, 6]  # by the encoders
-    shares: Annotated[Floats, 6]
-    encoder_variances: Annotated[Floats, 6]
+    encoders: Encoders
 
 
 @kernel
@@ -83,11 +81,11 @@ def _put_angles(
     output: Output, joint: Joint, sigmas: Sigmas, segments: Segments, rates: Turns, out: Array
 ) -> None:
     angles = joint_angles(joint.flesh, joint.sign, segments)
-    speeds = joint_rates(joint, segments, rates, angles)
+    speeds, encoders = joint_rates(joint, segments, rates, angles), output.encoders
     for i in range(6):
-        ahead, share = speeds[i] * output.predict, output.shares[i]
-        out[ANGLES + i], out[RATES + i] = wrap(angles[i] + output.corrections[i] + ahead), speeds[i]
-        variance = (1.0 - share) * sigmas.variances[i] + output.encoder_variances[i]
+        ahead, share = speeds[i] * output.predict, encoders.shares[i]
+        out[ANGLES + i], out[RATES + i] = wrap(angles[i] + encoders.corrections[i] + ahead), speeds[i]
+        variance = (1.0 - share) * sigmas.variances[i] + encoders.variances[i]
         out[SIGMAS + i] = math.sqrt(variance + (_PREDICTION_DOUBT * ahead) ** 2)
 
 

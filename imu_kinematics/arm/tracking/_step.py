@@ -46,7 +46,7 @@ from .._ticks import (
 )
 from ._bearing import Bearing, bearing_sigmas, follow_trunk, trunk_at
 from ._constraint import Constraint, observe
-from ._encoders import EncoderTrack, follow_encoder
+from ._encoders import follow_encoder
 from ._posture import Turns, joint_rates
 from ._read_out import Output, read_out
 from ._sigma import Doubts, Sigmas, propagate
@@ -74,12 +74,6 @@ class State:
     doubts: Doubts
     sigmas: Sigmas
     output: Output
-    shoulder_flexion: EncoderTrack
-    shoulder_abduction: EncoderTrack
-    shoulder_rotation: EncoderTrack
-    elbow_flexion: EncoderTrack
-    elbow_pronation: EncoderTrack
-    elbow_carrying: EncoderTrack
     has_encoders: bool
     stale_after: float
     heading_known: bool
@@ -295,23 +289,16 @@ def _excess(state: State, segments: Segments, rates: Turns) -> float:
 
 @kernel
 def _follow_encoders(state: State, tick: Array, dt: float) -> None:
-    pairing, joint, output, (segments, rates) = state.pairing, state.joint, state.output, _segments_now(state)
+    pairing, joint, encoders = state.pairing, state.joint, state.output.encoders
+    segments, rates = _segments_now(state)
     angles = joint_angles(joint.flesh, joint.sign, segments)
     speeds = joint_rates(joint, segments, rates, angles)
-    encoders = (
-        state.shoulder_flexion,
-        state.shoulder_abduction,
-        state.shoulder_rotation,
-        state.elbow_flexion,
-        state.elbow_pronation,
-        state.elbow_carrying,
-    )
     for i in range(6):
-        encoder, sigma = encoders[i], math.sqrt(state.sigmas.variances[i])
-        if encoder.sign:
+        if encoders.fits[i][0]:
+            value, age = (
+                reading(pairing, i, pairing.fore.stamp, state.stale_after),
+                pairing.fore.stamp - pairing.read_at[i],
+            )
             angle = angles[i] if i >= 3 or _trunk_is_known(state) else math.nan
-            value = reading(pairing, i, pairing.fore.stamp, state.stale_after)
-            age = pairing.fore.stamp - pairing.read_at[i]
-            miss = follow_encoder(encoder, (value, age), (angle, speeds[i], sigma), joint.softness, dt)
-            tick[ENCODER_MISSES + i], output.corrections[i] = miss, encoder.correction
-            output.shares[i], output.encoder_variances[i] = encoder.share, encoder.variance
+            sensors = (angle, speeds[i], math.sqrt(state.sigmas.variances[i]))
+            tick[ENCODER_MISSES + i] = follow_encoder(encoders, i, value, age, sensors, joint.softness, dt)

@@ -66,13 +66,7 @@ class Supervisor:
                 witness.forget()
         if (trust := TRANSITIONS.get((self.trust, event))) is None:
             return
-        self.verdict = cause or self.verdict if trust in (Trust.MISFIT, Trust.RECHECKING) else 0
-        self.trust, self.faults = (
-            trust,
-            {
-                Trust.TRUSTED: 0,
-                Trust.DOUBTED: cause,
-                Trust.UNCHECKED: Fault.UNCHECKED,
-                Trust.MISFIT: Fault.MISFIT | self.verdict,
-            }.get(trust, Fault.CHECKING),
-        )
+        self.trust, is_judged = trust, trust in (Trust.MISFIT, Trust.RECHECKING)
+        self.verdict = (cause or self.verdict) if is_judged else 0
+        faults = {Trust.TRUSTED: 0, Trust.DOUBTED: cause, Trust.UNCHECKED: Fault.UNCHECKED}
+        self.faults = (faults | {Trust.MISFIT: Fault.MISFIT | self.verdict}).get(trust, Fault.CHECKING)

@@ -12,21 +12,19 @@ from numpy.typing import ArrayLike
 from ..._arrays import Array, as_floats, within
 from ..._errors import InputError
 from ..._kernel import without_dispatch
-from ...geometry._scalar import multiply, rotate, wrap
 from ...sensors._record import allocate
 from ...sensors._samples import Samples
 from .._calibration import ArmCalibration, reaches_across
-from .._kinematics import DEFAULT_LENGTHS, JOINTS, about_z, checked_lengths
+from .._kinematics import DEFAULT_LENGTHS, JOINTS, checked_lengths
 from .._packing import Sample, pack_readings, pack_rows, pack_sample
 from .._stream import MAX_GAP
-from .._ticks import COLUMNS, FORE_QUAT, HEADING, READINGS, TICK, TORSO_QUAT, UPPER_QUAT, T
+from .._ticks import COLUMNS, READINGS, TICK, T
 from ..calibration._flesh import in_current_model
 from ..calibration._refine import refine
 from ._check import Check
 from ._estimate import ArmEstimate, columns_from, estimate_from
 from ._heading import CELLS
-from ._loading import assign, load_encoders, load_joint, load_trunk, mountings
-from ._posture import yaw_between
+from ._loading import assign, load_encoders, load_forward, load_joint, load_trunk
 from ._read_out import OUTPUTS
 from ._states import Fault, status_of
 from ._step import DROPPED, State, step, step_rows
@@ -153,10 +151,8 @@ class ArmTracker:
         out, faults, done = np.full((len(samples), OUTPUTS), np.nan), np.zeros(len(samples), np.int64), 0
         for t, rows in pack_rows(samples):
             part, row = slice(done, done + len(t)), 0
-            arrays, own = (
-                (self._states, self._grid, self._ticks, t, rows, out[part], faults[part]),
-                faults[part],
-            )
+            own = faults[part]
+            arrays = (self._states, self._grid, self._ticks, t, rows, out[part], own)
             while row < len(t):
                 start, standing = row, self._supervisor.faults
                 row, tick_count = step_rows(*arrays, start, start + 1 if self._check else len(t))
@@ -173,7 +169,7 @@ class ArmTracker:
 
         If they fit the calibration, all evidence against it is cleared. If not, the state becomes "misfit".
         """
-        self._check = Check(self._calibration, mountings(in_current_model(self._calibration)))
+        self._check = Check(in_current_model(self._calibration), self._trunk_source == "sensor")
         self._supervisor.handle(Event.START)
         assign(self._states[0], odd_lag=0.0)
 
@@ -207,12 +203,7 @@ class ArmTracker:
         readings = self._ticks[(self._tick_count - 1) % len(self._ticks), READINGS:]
         for joint in self._calibration.encoders:
             if math.isnan(readings[JOINTS.index(joint)]):
-                fault = (
-                    "is silent"
-                    if state["pairing"]["has_reading"][JOINTS.index(joint)]
-                    else "has not been heard"
-                )
-                notes.append(f"the encoder of {joint} {fault}, and is not used")
+                notes.append(f"the encoder of {joint} is silent, and is not used")
         return notes
 
     def prepare_refinement(self) -> Callable[[], ArmCalibration]:
@@ -283,9 +274,7 @@ class ArmTracker:
             dt, self._tick_time = min(abs(tick[T] - self._tick_time), 2.0 * TICK), tick[T]
             self._supervisor.observe(tick, float(dt))
             if self._check:
-                self._check.watch(
-                    tick.copy(), self._trunk_in(tick), self._states[0]["bearing"]["shares_north"]
-                )
+                self._check.watch(tick.copy(), self._states[0]["bearing"]["shares_north"])
         if self._check:
             self._tend_check(self._check, t)
         return sample_faults | (self._supervisor.faults or before)
@@ -294,43 +283,12 @@ class ArmTracker:
         check.look_at_clock(t)
         if not (check.passed or check.failure):
             return
-        objections = self._supervisor.objections
-        failure = check.failure or status_of(objections).reason
+        failure = check.failure or status_of(self._supervisor.objections).reason
         self._check, self._sample_faults = None, Fault.UNSETTLED
         self._check_outcome = f"Check failed: {failure}" if failure else "Check passed"
         self._supervisor.handle(Event.FAIL if failure else Event.PASS, Fault.CHECK_FAILED)
-        if not failure and check.bent_tick is not None and not self._states[0]["bearing"]["shares_north"]:
-            self._take_bearing(check.bent_tick)
-
-    def _trunk_in(self, tick: Array) -> Any:
-        """The torso sensor's trunk, in the upper arm's steady frame; None without one."""
-        if self._trunk_source != "sensor" or math.isnan(tick[TORSO_QUAT]):
-            return None
-        q_sensor_torso = tuple(self._states[0]["bearing"]["q_sensor_torso"])
-        return multiply(tuple(tick[TORSO_QUAT : TORSO_QUAT + 4]), q_sensor_torso)
-
-    def _take_bearing(self, bent: Array) -> None:
-        """With no common north, the bent pose shows which way is forward, as it did in the calibration."""
-        state = self._states[0]
-        bearing, pairing = state["bearing"], state["pairing"]
-        joint = state["joint"]
-        if joint["flesh"]:
-            q_fore = multiply(tuple(bent[FORE_QUAT : FORE_QUAT + 4]), tuple(joint["q_sensor_fore"]))
-            x, y, _ = rotate(multiply(about_z(bent[HEADING]), q_fore), (0.0, 0.0, -1.0))
-        else:
-            x, y, _ = rotate(
-                multiply(tuple(bent[UPPER_QUAT:FORE_QUAT]), tuple(joint["q_sensor_upper"])), (1.0, 0.0, 0.0)
-            )
-        forward = math.atan2(y, x) + float(pairing["upper"]["steady"]["shown"])
-        facing = yaw_between(about_z(forward), tuple(bearing["q_last"]))
-        world_turn = -facing if self._trunk_source == "pose" else wrap(bearing["calibrated_facing"] - forward)
-        assign(
-            bearing,
-            facing=facing,
-            world_turn=0.0 if bearing["has_north"] else world_turn,
-            is_guess=False,
-            found_at=float(pairing["fore"]["t"]),
-        )
+        if not failure and not math.isnan(check.forward):
+            load_forward(self._states[0], check.forward)
 
 
 @cache
