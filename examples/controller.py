@@ -10,13 +10,11 @@ command the place where the joint is.
 
 import math
 import time
-from contextlib import suppress
 from typing import Any
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.clock import Clock, ClockType
-from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from sensor_msgs.msg import JointState
@@ -122,5 +120,10 @@ class JointFollower(Node):
 
 if __name__ == "__main__":
     rclpy.init()
-    with suppress(KeyboardInterrupt, ExternalShutdownException):
+    try:
         rclpy.spin(JointFollower())
+    except KeyboardInterrupt:
+        pass
+    except Exception:
+        if rclpy.ok():  # else it was Ctrl-C, which rclpy reports in several ways
+            raise

@@ -24,9 +24,9 @@ def test_a_calibration_of_another_kind_is_not_overwritten(cli, tmp_path, routine
 
 
 @pytest.mark.parametrize("side", ["right", "left"])
-def test_the_wrong_side_is_hinted_at(cli, tmp_path, routine, side):
+def test_the_wrong_side_is_refused(cli, tmp_path, routine, side):
     outcome = cli("arm", "calibrate", routine, "--side", side, "-o", tmp_path / "arm.yaml")
-    assert outcome.status == 0 and ("check --side" in outcome.err) == (side == "left")
+    assert (outcome.status, "check --side" in outcome.err) == ((1, True) if side == "left" else (0, False))
 
 
 @pytest.mark.parametrize("strength", [48e-6, 48.0])

@@ -13,6 +13,8 @@ from ._kinematics import JOINTS
 
 REVISION = 2  # of the model that a calibration was made for
 FLESH = 0.5  # the softness from which an arm is a person's
+PARTS = ("upper_arm_axis", "upper_arm_twist", "forearm_axis", "thumb", "torso_up", "forward")
+SOURCES = ("placement", "poses", "upright", "movement", "accelerations", "encoders")
 _MAX_LEVER = 2.0  # m
 _INWARD_CARRYING = math.radians(-5.0)  # few elbows point further in
 _CLEAR_REACH = math.radians(20.0)  # a lesser difference between outward and inward reach says nothing
@@ -25,6 +27,13 @@ class Encoder(NamedTuple):
     zero: float
     play: float
     delay: float
+
+
+class Basis(NamedTuple):
+    """How well one of PARTS is known, and from which of SOURCES."""
+
+    sigma: float
+    sources: tuple[str, ...]
 
 
 def frame_from_axes(z: Any, *, x: Any = None, y: Any = None) -> Array:
@@ -69,6 +78,14 @@ class ArmCalibration:
     robot_heading: float | None = None  # of the robot's x axis in the sensors' world, given a trunk pose
     encoders: Mapping[str, Encoder] = field(default_factory=dict)  # by joint
     torso_has_north: bool = True  # or else torso_forward is arbitrary
+    _bases: Mapping[str, Basis] = field(default_factory=dict)  # by part; none if it is from the whole routine
+
+    @property
+    def rests_on(self) -> tuple[str, ...]:
+        """Which of placement, poses, upright, movement, accelerations and encoders it was found from."""
+        used = {source for basis in self._bases.values() for source in basis.sources}
+        used = used or ({"poses", "movement"} if self.side else {"movement"})
+        return tuple(source for source in SOURCES if source in used)
 
     @property
     def doubts(self) -> list[str]:
@@ -114,6 +131,8 @@ class ArmCalibration:
         if self.levers is not None:
             upper_arm, forearm = self.levers
             document["levers"] = {"upper_arm": upper_arm, "forearm": forearm, "noise": self.lever_noise}
+        if self._bases:
+            document["rests_on"] = {part: basis._asdict() for part, basis in self._bases.items()}
         quality = {name: getattr(self, name) for name in _QUALITY}
         document["quality"] = {name: value for name, value in quality.items() if value is not None}
         if self.revision == 1:  # written back as it was read
@@ -182,6 +201,7 @@ _KEYS = (
     "facing",
     "north",
     "levers",
+    "rests_on",
     "quality",
 )
 _TORSO = ("up", "forward", "has_north")
@@ -191,6 +211,8 @@ _QUALITY = ("axis_sigmas", "spread", "softness", "ranges", "pose_times", "outwar
 def _plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple) and all(isinstance(item, str) for item in value):
+        return list(value)
     return value if isinstance(value, str | bool) else np.asarray(value, float).tolist()
 
 
@@ -217,6 +239,12 @@ def _encoder(section: Fields) -> Encoder:
     return Encoder(sign, section.number("zero"), play, delay)
 
 
+def _basis(section: Fields) -> Basis:
+    if not isinstance(sources := section.value("sources"), list) or not all(it in SOURCES for it in sources):
+        raise section.error("sources", f"must be a list of some of {', '.join(SOURCES)}")
+    return Basis(section.number("sigma", low=0.0, high=math.pi), tuple(sources))
+
+
 def _optional_sections(document: Fields) -> dict[str, Any]:
     values: dict[str, Any] = {}
     if "robot_heading" in document:
@@ -225,6 +253,11 @@ def _optional_sections(document: Fields) -> dict[str, Any]:
         joints = document.section("encoders", JOINTS)
         values["encoders"] = {
             joint: _encoder(joints.section(joint, Encoder._fields)) for joint in JOINTS if joint in joints
+        }
+    if "rests_on" in document:
+        parts = document.section("rests_on", PARTS)
+        values["_bases"] = {
+            part: _basis(parts.section(part, Basis._fields)) for part in PARTS if part in parts
         }
     if "torso" in document:
         values["torso_up"], values["torso_forward"] = _axes(document, "torso", *_TORSO)

@@ -50,8 +50,11 @@ class Joint:
     anatomical: bool
     flesh: bool
     hinge: bool
-    upper_sigma: float  # of each mounting's axis
+    upper_sigma: float  # of the mountings: on flesh each long axis's, else each axis of rotation's
     fore_sigma: float
+    thumb_sigma: float
+    forward_sigma: float
+    torso_sigma: float
     north: float  # NaN if the sensors share none
     north_sigma: float
     upper_lever: Floats3

@@ -91,6 +91,13 @@ def arm() -> None:
 @click.option("--side", type=click.Choice(["left", "right"]), help="Without it: any two-axis joint or hinge.")
 @click.option("--hanging", type=float, metavar="T", help="When the arm hangs straight down.")
 @click.option("--bent", type=float, metavar="T", help="When the elbow is at 90°, forearm forward, thumb up.")
+@click.option(
+    "--placement",
+    metavar="SENSOR=DOWN,OUT",
+    multiple=True,
+    help="The axes of a sensor's case that point to the hand (on the torso, down) and away from the skin, "
+    "such as forearm=+y,+z. With both arm sensors', the poses are optional.",
+)
 @_sensor_options
 @output_option("The calibration, as YAML.")
 @report_option
@@ -99,6 +106,7 @@ def calibrate(
     side: str | None,
     hanging: float | None,
     bent: float | None,
+    placement: tuple[str, ...],
     no_mag: bool,
     device_orientation: bool,
     imu_files: dict[str, Path],
@@ -106,9 +114,9 @@ def calibrate(
     output: Path,
     report: Path | None,
 ) -> None:
-    """Find the joint's axes and how the sensors sit, from two poses and half a minute of motion.
+    """Find how the sensors sit, from their placement, two poses and movement.
 
-    T is on the recording's own t. With --side and no times, the poses are looked for.
+    T is on the recording's own t, or counts from its start. Without times the poses are looked for.
     """
     from ..arm import calibrate_arm
     from ..report._arm import arm_calibration_page
@@ -117,7 +125,9 @@ def calibrate(
     sensors = _arm_sensors(recording, no_mag, device_orientation, imu_files)
     encoders = EncoderNames(recording, encoder_joints)
     blocks = (sensors.orient(encoders.apply(block)) for block in with_progress(recording, "reading"))
-    calibration = calibrate_arm(blocks, side=side, hanging=hanging, bent=bent, use_mag=sensors.use_mag)
+    calibration = calibrate_arm(
+        blocks, side=side, hanging=hanging, bent=bent, use_mag=sensors.use_mag, placement=placement
+    )
     save_calibration(output, calibration)
     if report:
         unused = _arm_sensors(recording, no_mag, device_orientation, imu_files)

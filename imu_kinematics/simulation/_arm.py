@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._arrays import Array
-from ..arm._kinematics import DEFAULT_LENGTHS, ArmPose, forward_kinematics
-from ..geometry._quaternions import quat_from_rotvec, quat_multiply, quat_rotate
+from ..arm._kinematics import DEFAULT_LENGTHS, ArmPose, forward_kinematics, side_sign
+from ..arm._placement import placed_frame
+from ..geometry._conversions import quat_from_matrix
+from ..geometry._quaternions import quat_conjugate, quat_from_rotvec, quat_multiply, quat_rotate
 from ..sensors._samples import Samples, merge_streams
 from ._flesh import as_a_person, sensor_on_flesh
 from ._imu import EARTH_FIELD, ImuErrors, Motion, simulate_imu
@@ -16,6 +18,9 @@ from ._imu import EARTH_FIELD, ImuErrors, Motion, simulate_imu
 Trajectory = Callable[[Array], Array]
 
 _CONSUMER_IMU = ImuErrors()
+
+PLACEMENT = {"upper_arm": "+y,+z", "forearm": "+y,+z", "torso": "-y,+z"}
+_ASKEW = np.radians(2.0)
 
 CARRYING = np.radians(8.0)
 HANGING = np.array([0.0, 0.0, 0.0, 0.0, 0.0, CARRYING])
@@ -66,7 +71,8 @@ class SimulatedArm:
 
     The wearer faces `facing` radians anticlockwise from east. In the seconds `sway_between` the
     torso turns and leans by up to `torso_sway` radians, and carries the shoulder round at
-    `torso_to_shoulder`. With `flesh` it is a person's arm, and not a mechanism.
+    `torso_to_shoulder`. With `flesh` it is a person's arm, and not a mechanism. With `placed` the sensors
+    sit within a few degrees of PLACEMENT.
     """
 
     trajectory: Trajectory = calibration_routine
@@ -79,12 +85,24 @@ class SimulatedArm:
     sway_between: tuple[float, float] = (ROUTINE_DURATION, 1e9)
     torso_to_shoulder: tuple[float, float, float] = (0.0, 0.0, 0.0)
     flesh: bool = False
+    placed: bool = False
     q_segment_sensor: dict[str, Array] = field(init=False)
 
     def __post_init__(self) -> None:
         mountings = np.random.default_rng(self.seed).normal(size=(3, 4))
         mountings /= np.linalg.norm(mountings, axis=1, keepdims=True)
         self.q_segment_sensor = dict(zip(self.segments, mountings))
+        for segment in self.segments if self.placed else ():
+            sign = side_sign(self.side)
+            askew = np.random.default_rng([self.seed, len(segment)]).normal(0.0, _ASKEW, 3) * [
+                sign,
+                1.0,
+                sign,
+            ]
+            q_sensor_segment = quat_from_matrix(placed_frame(segment, PLACEMENT[segment], sign))
+            self.q_segment_sensor[segment] = quat_multiply(
+                quat_from_rotvec(askew), quat_conjugate(q_sensor_segment)
+            )
         if self.flesh:
             self.trajectory = as_a_person(self.trajectory)
 
@@ -126,6 +144,8 @@ class SimulatedArm:
                 q_world_segment = quat_multiply(
                     q_world_segment, sensor_on_flesh(self.trajectory(t), self.side)
                 )
+            if self.placed:  # on the outside of the arm
+                offset[1] *= -side_sign(self.side)
             position = origin + quat_rotate(q_world_segment, offset)
             return position, quat_multiply(q_world_segment, self.q_segment_sensor[segment])
 

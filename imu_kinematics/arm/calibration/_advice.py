@@ -5,6 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._arrays import Array
+from ...geometry._conversions import matrix_from_quat
+from .._ticks import STRETCH, TICK, UPPER_QUAT, UPPER_TERMS
 from ._motion import Motion
 from ._poses import Pose, Rest, angle, mismatch, rests_in
 from ._routine import BEGUN, Reading, forearm_travel, readings_of, upper_arm_travel
@@ -13,6 +16,9 @@ _HOLD = 2.0  # s before the prompt moves on from a pose that is still being held
 _ELBOW_GOAL = 10.0  # rad of travel, in flexion and in pronation: four times to and fro
 _REACH_GOAL = 4.5  # rad of the upper arm's tilt
 _SAME_POSE = math.radians(25.0)  # as loosely as people repeat one
+_UPRIGHT_TIME = 5.0  # s
+_AT_REST = math.cos(math.radians(15.0))  # of tilt meanwhile
+_FLAT = math.cos(math.radians(5.0))
 _OTHER_AXIS = math.cos(math.radians(50.0))  # the palm's turn lets the flexion axis wander less
 
 
@@ -28,6 +34,7 @@ TURN = Step("With the elbow bent, turn the palm up and down", "the palm was not 
 REACH = Step(
     "Reach forward and out to the side, bending the elbow as you go", "the arm was not raised enough"
 )
+UPRIGHT = Step("Sit or stand upright for five seconds, with the arm at rest", "")
 DONE = Step("Done, relax", "")
 
 
@@ -59,6 +66,23 @@ def advise(motion: Motion) -> Advice:
     if reading.turned_first and not (rests[-1].ongoing and _is_same(rests[-1].pose, reading.hanging)):
         return Advice(HANG, "once more, as the movements came in another order", 0.99)
     return Advice(DONE, "", 1.0, (reading.hanging, reading.bent))
+
+
+def advise_upright(ticks: list[Array], needs_torso: bool) -> tuple[Advice, list[Array]]:
+    """Also returns the ticks that still count. A tremor is no movement here, but strapping on is."""
+    first, last = (
+        matrix_from_quat(tick[UPPER_QUAT:UPPER_TERMS].reshape(3, 4))[:, 2] for tick in (ticks[0], ticks[-1])
+    )
+    seen = ""
+    if needs_torso and np.isnan(last[2]).any():
+        seen = "the torso sensor is silent"
+    elif (np.abs(last[:2, 2]) > _FLAT).all():
+        seen = "the sensors lie flat, as on a table; if they are worn, lower the arm"
+    has_moved = ((first * last).sum(axis=1) < _AT_REST).any() or ticks[0][STRETCH] != ticks[-1][STRETCH]
+    if seen or has_moved:
+        return Advice(UPRIGHT, seen, 0.0), [] if seen else ticks[-1:]
+    progress = len(ticks) * TICK / _UPRIGHT_TIME
+    return Advice(DONE, "", 1.0) if progress >= 0.995 else Advice(UPRIGHT, "", progress), ticks
 
 
 def _degrees(radians: float) -> str:

@@ -1,6 +1,8 @@
 """Calibration from a recorded motion."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
+from itertools import chain, islice
 
 import numpy as np
 
@@ -9,18 +11,27 @@ from ..._errors import InputError
 from ...sensors._samples import Samples
 from .._calibration import ArmCalibration
 from .._kinematics import side_sign
+from .._placement import Placement, parse_placement, placed_frame
 from .._ticks import collect_ticks
 from ._best_fit import lies_along
+from ._describe import unfixed_in
 from ._elbow import elbow
 from ._encoder_fit import with_encoders
 from ._general import general_joint
 from ._mirror import require_side
 from ._motion import Motion, most_telling, motion_from_ticks
-from ._poses import Pose, given_poses, rests_in, rows_at
+from ._poses import Pose, angle, given_poses, mismatch, rests_in, rows_at
+from ._possible import require_possible
 from ._routine import BEGUN, readings_of
+from ._verdict import too_little
 
-_LEAST_DURATION = 5.0  # s
+_LEAST_DURATION = 2.0  # s
 _POSE_CANDIDATES = 4  # each costs a fit
+_AS_PLACED = math.radians(20.0)  # a rest that is further from a pose, by the placement, was not meant as one
+
+_OR_PLACE = "; with the placement of both arm sensors, no pose is needed"
+
+PoseTimes = tuple[float | None, float | None]
 
 
 def calibrate_arm(
@@ -30,58 +41,103 @@ def calibrate_arm(
     hanging: float | None = None,
     bent: float | None = None,
     use_mag: bool = True,
+    placement: Placement = (),
 ) -> ArmCalibration:
     """Find how the sensors sit, from samples or blocks such as `ArmSensors.orient` returns.
 
-    With a `side`, `hanging` and `bent` are the times of the two poses, which are looked for if not given.
-    Without one the result is a general two-axis joint or a hinge. Set `use_mag` false when the orientations
-    come without a magnetometer. Raises InputError, naming what is missing, if the motion does not suffice.
+    With a `side`, `hanging` and `bent` are the times of the two poses, on the samples' clock or from their
+    start. They are looked for if not given. `placement` says how sensors are worn, as in
+    {"forearm": "+y,+z"}: the case's axis that points to the hand, and the one that points away from the skin.
+    With both arm sensors' the poses are optional. Without a side the result is a general two-axis joint or a
+    hinge. Set `use_mag` false when the orientations come without a magnetometer. Raises InputError, naming
+    the remedy, if an angle is not known.
     """
+    placement = parse_placement(placement)
     if side is not None:
         side_sign(side)
-    if (hanging is None) != (bent is None):
+    if (hanging is None) != (bent is None) and not is_placed(placement):
         raise InputError("give the times of both the hanging and the bent pose, or of neither")
-    if side is None and hanging is not None:
-        raise InputError("the poses need a side, left or right")
-    ticks = collect_ticks([samples] if isinstance(samples, Samples) else samples)
-    return calibrate_ticks(ticks, side, None if hanging is None or bent is None else (hanging, bent), use_mag)
+    if side is None and (hanging is not None or placement):
+        raise InputError(f"the {'placement needs' if placement else 'poses need'} a side, left or right")
+    blocks = filter(len, [samples] if isinstance(samples, Samples) else samples)
+    first = list(islice(blocks, 1))
+    ticks = collect_ticks(chain(first, blocks))
+    given = [t for t in (hanging, bent) if t is not None]
+    if len(ticks) and any(t < first[0].t[0] for t in given):
+        hanging, bent = (None if t is None else t + float(first[0].t[0]) for t in (hanging, bent))
+    return calibrate_ticks(ticks, side, (hanging, bent), use_mag, placement)
+
+
+def is_placed(placement: Mapping[str, str]) -> bool:
+    return {"upper_arm", "forearm"} <= placement.keys()
 
 
 def calibrate_ticks(
-    ticks: Array, side: str | None, pose_times: tuple[float, float] | None, use_mag: bool
+    ticks: Array, side: str | None, pose_times: PoseTimes, use_mag: bool, placement: Mapping[str, str]
 ) -> ArmCalibration:
     motion = motion_from_ticks(ticks)
     if motion.dt.sum() < _LEAST_DURATION:
         raise InputError(
             f"the upper_arm and forearm sensors have only {motion.dt.sum():.1f} s of usable samples at the "
-            "same times: record for half a minute, with both on one clock"
+            "same times: record for longer, with both on one clock"
         )
     north = 0.0 if use_mag and motion.arm_has_north.mean() > 0.5 else None
     if side is None:
         motion = most_telling(motion, np.empty(0, int))
         calibration, heading = general_joint(motion, north)
         return with_encoders(calibration, motion, heading)
-    if pose_times:
-        calibration = _from_poses(motion, side, *given_poses(motion, *pose_times), north)
+    hanging, bent = poses = given_poses(motion, pose_times)
+    if is_placed(placement):
+        poses = poses if any(poses) else _rests_as_placed(motion, side, placement)
+    elif hanging and bent and (problem := mismatch(hanging, bent)):
+        raise InputError(f"{problem}: check their times, and which sensor is on which segment{_OR_PLACE}")
+    if any(poses) or is_placed(placement):
+        calibration = _from_poses(motion, side, north, placement, *poses)
     else:
-        calibration = _from_rests(motion, side, north)
+        calibration = _from_rests(motion, side, north, placement)
     require_side(calibration)
     return calibration
 
 
-def _from_poses(motion: Motion, side: str, hanging: Pose, bent: Pose, north: float | None) -> ArmCalibration:
-    motion = most_telling(motion, np.concatenate([rows_at(motion, pose.t) for pose in (hanging, bent)]))
-    calibration, heading = elbow(motion, side, hanging, bent, north)
+def _from_poses(
+    motion: Motion,
+    side: str,
+    north: float | None,
+    placement: Mapping[str, str],
+    hanging: Pose | None,
+    bent: Pose | None,
+) -> ArmCalibration:
+    needed = [row for pose in (hanging, bent) if pose for row in rows_at(motion, pose.t)]
+    motion = most_telling(motion, np.array(needed, int))
+    calibration, heading = elbow(motion, side, (hanging, bent), north, placement)
+    if placement:
+        require_possible(calibration, motion, heading)
     return with_encoders(calibration, motion, heading)
 
 
-def _from_rests(motion: Motion, side: str, north: float | None) -> ArmCalibration:
-    """To gravity, palm down and thumb up look like the two poses, so an unusual order needs more proof."""
+def _rests_as_placed(
+    motion: Motion, side: str, placement: Mapping[str, str]
+) -> tuple[Pose | None, Pose | None]:
+    upper, fore = (placed_frame(name, placement[name], side_sign(side)) for name in ("upper_arm", "forearm"))
+    for reading in readings_of(motion, rests_in(motion)):
+        hanging, bent = reading.hanging, reading.bent
+        pairs = ((hanging.upper_up, upper[:, 2]), (hanging.fore_up, fore[:, 2]), (bent.fore_up, fore[:, 0]))
+        if reading.is_in_a_row and all(angle(*pair) < _AS_PLACED for pair in pairs):
+            return hanging, bent
+    return None, None
+
+
+def _from_rests(
+    motion: Motion, side: str, north: float | None, placement: Mapping[str, str]
+) -> ArmCalibration:
+    """To gravity, palm down and thumb up look like the two poses, so only the movement can show those."""
     refusals = []
     for reading in readings_of(motion, rests_in(motion))[:_POSE_CANDIDATES]:
         usual = reading.is_in_a_row or (reading.turned > BEGUN and not reading.turned_first)
         try:
-            calibration = _from_poses(motion, side, reading.hanging, reading.bent, north)
+            calibration = _from_poses(motion, side, north, placement, reading.hanging, reading.bent)
+            if unfixed := unfixed_in(calibration):
+                raise InputError(f"{too_little(unfixed)}; or give the poses' times{_OR_PLACE}")
         except InputError as refusal:
             refusals += [refusal] if usual else []
             continue
@@ -92,5 +148,5 @@ def _from_rests(motion: Motion, side: str, north: float | None) -> ArmCalibratio
         raise refusals[0]
     raise InputError(
         "found no hanging and bent pose: hold the arm straight down, then with the elbow at 90° and the "
-        "thumb up, for two seconds each, or give their times"
+        f"thumb up, for two seconds each, or give their times{_OR_PLACE}"
     )

@@ -1,8 +1,9 @@
-"""An arm with a side, from its two poses and its motion."""
+"""An arm with a side, from its movement and whatever else there is: poses, and how the sensors are placed."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,17 +11,30 @@ from ..._arrays import Array
 from ..._errors import InputError
 from .._calibration import FLESH, ArmCalibration, frame_from_axes
 from .._kinematics import side_sign
+from .._placement import placed_frame
 from . import _flesh
-from ._axis_fit import NORTH_SIGMA, AxisFit, AxisPrior, Solution, near_axis
+from ._axis_fit import NORTH_SIGMA, AxisFit, AxisPrior, Solution, axis_sigmas, near_axis
 from ._best_fit import best_fit, lies_along
-from ._describe import MAX_LEVER_NOISE, describe, limb_softness
+from ._describe import (
+    MAX_LEVER_NOISE,
+    describe,
+    knows_heading,
+    limb_softness,
+    require_movement,
+    shared_north,
+    unfixed_in,
+)
 from ._frames import frame_about_y
 from ._mirror import require_one_up
-from ._motion import Motion, mean_angle, turned, unit
+from ._motion import Motion, turned, unit
+from ._mountings import Evidence, arm_frames, encoder_axis
 from ._poses import Pose, angle, rows_at
-from ._search import starts_from_poses
+from ._search import best_headings, starts_from_poses
+from ._trunk import trunk_in, with_trunk
+from ._verdict import no_heading, require_joint
 
 _POSE_SIGMA = math.radians(12.0)  # how well people hold a pose
+_TWIST_SIGMA = math.radians(20.0)  # of a placed sensor round the upper arm
 _POSE_LIMIT = math.radians(35.0)  # three times that: it was another pose
 _ENOUGH_TOGETHER = 1.0  # s of raising the arm as one, which then shows the heading as well as north does
 _COHERENT = 0.8  # the mean cosine of those moments about one offset from north
@@ -29,56 +43,114 @@ _NORTH_HELD = math.radians(0.1)  # a σ that leaves the fit no say
 
 
 def elbow(
-    motion: Motion, side: str, hanging: Pose, bent: Pose, north: float | None
+    motion: Motion,
+    side: str,
+    poses: tuple[Pose | None, Pose | None],
+    north: float | None,
+    placement: Mapping[str, str],
 ) -> tuple[ArmCalibration, Array]:
-    """The calibration, and the heading in each row."""
-    sign, bent_rows = side_sign(side), rows_at(motion, bent.t)
-    require_one_up(motion, partial(_cost_without_north, hanging, bent))
-    fit, solution = _fit_as_rigid(motion, hanging, bent, north)
+    """The calibration, and the heading in each row. It needs both poses, or both arm sensors' placement."""
+    sign, (hanging, bent) = side_sign(side), poses
+    placed = {name: placed_frame(name, axes, sign) for name, axes in placement.items() if name != "torso"}
+    seeds = _Seeds.of(hanging, bent, placed)
+    require_one_up(motion, lambda motion, up: _fit_as_rigid(motion, seeds.turned_over(up), None)[1].cost)
+    fit, solution = _fit_as_rigid(motion, seeds, north)
+    upper = frame_about_y(solution.first, seeds.upper_axis)
+    rigid = describe(fit, solution, upper, frame_from_axes(solution.second, x=seeds.thumb), side, 0.0)
     softness = limb_softness(solution)
+    # Only movement can show that it is a mechanism, and a placement is on a person.
+    if softness < FLESH and (placement or unfixed_in(rigid)):
+        softness = 1.0
     if softness >= FLESH:
-        fit, solution = _fit_on_flesh(fit, solution, hanging, north, softness)
+        fit, solution = _fit_on_flesh(fit, solution, seeds, north, softness)
     heading = fit.knot_weights @ solution.headings
-    relative = motion.relative(heading)
-    if softness >= FLESH:
-        turning_axis = _flesh.mean_turning_axis(motion, heading, solution.second)
-        fore_axis = _flesh.middle_line(turning_axis, bent.fore_up, sign)[:, 2]
-        axes = relative @ fore_axis
-        upper = _flesh.upper_arm_frame(hanging, bent, axes, axes[bent_rows].mean(axis=0), sign)
+    evidence = Evidence(motion, heading, sign, hanging, bent, placement)
+    evidence.knows_heading = knows_heading(motion, shared_north(fit, solution))
+    if not evidence.knows_heading and seeds.left is None:
+        raise no_heading()
+    if bent and softness < FLESH:
+        left = (upper[:, 1] @ motion.relative(heading)[rows_at(motion, bent.t)]).mean(axis=0)
+        found = require_movement(
+            describe(fit, solution, upper, frame_from_axes(solution.second, y=left), side, softness), motion
+        )
     else:
-        upper, fore_axis = frame_about_y(solution.first, hanging.upper_up), solution.second
-    fore = frame_from_axes(fore_axis, y=(upper[:, 1] @ relative[bent_rows]).mean(axis=0))
-    calibration = describe(fit, solution, upper, fore, side, softness)
-    _require_poses(calibration, solution, hanging, bent)
-    # Forward is where the elbow bends to in the bent pose: on flesh, where the forearm then points.
-    forward = (motion.upper[bent_rows] @ upper[:, 0]) * [1.0, 1.0, 0.0]
-    if softness >= FLESH:
-        forward = -(turned(motion.fore, heading)[bent_rows] @ fore[:, 2]) * [1.0, 1.0, 0.0]
-    calibration = _with_trunk(calibration, motion[rows_at(motion, hanging.t)], motion[bent_rows], forward)
-    left = trunk_in(motion, calibration)[:, :, 1]
-    outwards = np.arcsin(sign * np.einsum("ni,ni->n", left, motion.upper @ upper[:, 2]).clip(-1.0, 1.0))
-    reach = float(np.nanpercentile(outwards, [1, 99]).sum())
-    return replace(calibration, pose_times=(float(hanging.t), float(bent.t)), outward_reach=reach), heading
+        found = _on_a_person(
+            evidence, fit, solution, replace(rigid, softness=softness, axis_sigmas=axis_sigmas(solution))
+        )
+    if hanging and bent and not placed:
+        _require_poses(found, solution, hanging, bent)
+    found = with_trunk(found, evidence)
+    if placement or unfixed_in(found):  # else it is the usual routine, with the tracker's usual σ
+        found = replace(found, _bases=evidence.bases)
+    if hanging and bent:
+        found = replace(found, pose_times=(float(hanging.t), float(bent.t)))
+    if bent or (found.north and found.torso_up is not None and motion.torso_has_north.all()):
+        left = trunk_in(motion, found)[:, :, 1]
+        outwards = np.arcsin(
+            sign * np.einsum("ni,ni->n", left, motion.upper @ found.upper_arm_axis).clip(-1.0, 1.0)
+        )
+        found = replace(found, outward_reach=float(np.nanpercentile(outwards, [1, 99]).sum()))
+    return found, heading
 
 
-def _fit_as_rigid(motion: Motion, hanging: Pose, bent: Pose, north: float | None) -> tuple[AxisFit, Solution]:
+def _on_a_person(
+    evidence: Evidence, fit: AxisFit, solution: Solution, rough: ArmCalibration
+) -> ArmCalibration:
+    unfixed, motion, heading = unfixed_in(rough), evidence.motion, evidence.heading
+    if 1 not in unfixed:
+        evidence.turning_axis = _flesh.mean_turning_axis(motion, heading, solution.second)
+    if evidence.placement or unfixed:
+        evidence.encoder_axis = encoder_axis(motion, heading, solution.second)
+    if 0 not in unfixed and solution.scales.get("lever", math.inf) < MAX_LEVER_NOISE:
+        evidence.levers = solution.levers.reshape(2, 3)
+    found = describe(fit, solution, *arm_frames(evidence), rough.side, rough.softness)
+    require_joint(found.spread)
+    return replace(found, levers=None, lever_noise=0.0) if 0 in unfixed else found
+
+
+class _Seeds(NamedTuple):
+    """Rough directions in the sensors' frames, for the axis fit to start from and stay near."""
+
+    upper_axis: Array
+    fore_axis: Array
+    thumb: Array
+    left: Array | None  # the flexion axis, which only a placement gives
+
+    @property
+    def twist_priors(self) -> list[AxisPrior]:
+        return [] if self.left is None else near_axis(0, self.left, _TWIST_SIGMA)
+
+    @classmethod
+    def of(cls, hanging: Pose | None, bent: Pose | None, placed: Mapping[str, Array]) -> "_Seeds":
+        upper, fore = placed.get("upper_arm"), placed.get("forearm")
+        if upper is not None and fore is not None:
+            return cls(upper[:, 2], fore[:, 2], fore[:, 0], upper[:, 1])
+        assert hanging and bent
+        return cls(hanging.upper_up, hanging.fore_up, bent.fore_up, None)
+
+    def turned_over(self, up: float) -> "_Seeds":
+        return self._replace(fore_axis=up * self.fore_axis, thumb=up * self.thumb)
+
+
+def _fit_as_rigid(motion: Motion, seeds: _Seeds, north: float | None) -> tuple[AxisFit, Solution]:
     """Its residuals show whether the joint is."""
     priors = [
-        AxisPrior(0, hanging.upper_up, _POSE_SIGMA),
-        AxisPrior(1, bent.fore_up, _POSE_SIGMA),
-        *near_axis(1, hanging.fore_up, _POSE_SIGMA),
+        AxisPrior(0, seeds.upper_axis, _POSE_SIGMA),
+        AxisPrior(1, seeds.thumb, _POSE_SIGMA),
+        *near_axis(1, seeds.fore_axis, _POSE_SIGMA),
+        *seeds.twist_priors,
     ]
-    starts = partial(starts_from_poses, upper_up=hanging.upper_up, fore_up=hanging.fore_up)
-    return best_fit(motion, starts, north, priors=priors, upper_up=hanging.upper_up)
 
+    def starts(fit: AxisFit) -> list[Solution]:
+        if seeds.left is None:
+            return starts_from_poses(fit, seeds.upper_axis, seeds.fore_axis)
+        return [best_headings(fit, Solution(seeds.left, seeds.fore_axis, np.empty(0)))]
 
-def _cost_without_north(hanging: Pose, bent: Pose, motion: Motion, fore_up: float) -> float:
-    hanging, bent = (pose._replace(fore_up=fore_up * pose.fore_up) for pose in (hanging, bent))
-    return _fit_as_rigid(motion, hanging, bent, None)[1].cost
+    return best_fit(motion, starts, north, priors=priors, upper_up=seeds.upper_axis)
 
 
 def _fit_on_flesh(
-    rigid: AxisFit, start: Solution, hanging: Pose, north: float | None, softness: float
+    rigid: AxisFit, start: Solution, seeds: _Seeds, north: float | None, softness: float
 ) -> tuple[AxisFit, Solution]:
     """Flesh that twists looks like a change of heading. Unless accelerations show the heading, it is taken
     from the moments when the arm is raised as one, and from north if the two agree.
@@ -104,9 +176,9 @@ def _fit_on_flesh(
         rigid.knots,
         north=north,
         north_sigma=north_sigma,
-        priors=[AxisPrior(0, hanging.upper_up, 0.25 * _POSE_SIGMA)],
+        priors=[AxisPrior(0, seeds.upper_axis, 0.25 * _POSE_SIGMA), *seeds.twist_priors],
         softness=softness,
-        upper_up=hanging.upper_up,
+        upper_up=seeds.upper_axis,
     )
     return fit, fit.solve(start, 20)
 
@@ -136,30 +208,3 @@ def _require_poses(calibration: ArmCalibration, solution: Solution, hanging: Pos
         raise InputError(
             f"the forearm is not hanging at {hanging.t:.2f} s, but lies palm up or down: check the poses"
         )
-
-
-def _with_trunk(calibration: ArmCalibration, hanging: Motion, bent: Motion, forward: Array) -> ArmCalibration:
-    """The torso is upright in the hanging pose."""
-    bearing = np.arctan2(forward[:, 1], forward[:, 0])
-    calibration = replace(calibration, facing=mean_angle(bearing + bent.upper_correction))
-    if np.isnan(hanging.torso).any() or np.isnan(bent.torso).any():
-        return calibration
-    if bent.torso_is_pose.any():
-        own_bearing = np.arctan2(bent.torso[:, 1, 0], bent.torso[:, 0, 0])
-        return replace(calibration, robot_heading=mean_angle(bearing - own_bearing))
-    torso = frame_from_axes(hanging.torso[:, 2].sum(axis=0), x=np.einsum("nij,ni->j", bent.torso, forward))
-    return replace(
-        calibration,
-        torso_up=torso[:, 2],
-        torso_forward=torso[:, 0],
-        torso_has_north=bool(bent.torso_has_north.all()),
-    )
-
-
-def trunk_in(motion: Motion, calibration: ArmCalibration) -> Array:
-    """Row by row, the trunk's axes in the upper arm's steady frame."""
-    if calibration.robot_heading is not None:
-        return turned(motion.torso, np.full(len(motion), calibration.robot_heading))
-    if calibration.torso_up is not None:
-        return motion.torso @ calibration._torso_frame
-    return turned(np.tile(np.eye(3), (len(motion), 1, 1)), calibration.facing - motion.upper_correction)

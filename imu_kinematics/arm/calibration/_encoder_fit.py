@@ -10,8 +10,8 @@ from ...geometry._conversions import quat_from_matrix
 from .._calibration import ArmCalibration, Encoder, on_flesh
 from .._kinematics import JOINTS, side_sign
 from .._model import joint_angles
-from ._elbow import trunk_in
 from ._motion import Motion, mean_angle, turned, wrapped
+from ._trunk import trunk_in
 
 _LEAST_TRAVEL = math.radians(10.0)  # the σ of a joint's angle, below which its sign is a guess
 _MOST_PLAY = math.radians(10.0)  # an encoder that strays further is of another joint, or not in radians
@@ -24,7 +24,7 @@ def with_encoders(calibration: ArmCalibration, motion: Motion, heading: Array) -
     """Those that do not follow their joint, or whose joint hardly moved, are left out."""
     if np.isnan(motion.readings).all():
         return calibration
-    angles, encoders = _angles(calibration, motion, heading), {}
+    angles, encoders = angles_in(calibration, motion, heading), {}
     defined = JOINTS if calibration.side else JOINTS[3 : 4 if calibration.hinge else 6]
     for joint, angle, reading in zip(JOINTS, angles.T, motion.readings.T):
         rate = np.r_[np.nan, wrapped(angle[2:] - angle[:-2]) / (2.0 * motion.dt[1:-1]), np.nan]
@@ -37,7 +37,7 @@ def with_encoders(calibration: ArmCalibration, motion: Motion, heading: Array) -
     return replace(calibration, encoders=encoders)
 
 
-def _angles(calibration: ArmCalibration, motion: Motion, heading: Array) -> Array:
+def angles_in(calibration: ArmCalibration, motion: Motion, heading: Array) -> Array:
     trunk = trunk_in(motion, calibration)
     no_trunk = np.isnan(trunk).any(axis=(1, 2))
     matrices = (

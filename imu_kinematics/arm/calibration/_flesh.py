@@ -51,12 +51,12 @@ def straightest(forearm_axes: Array) -> Array:
     return np.median(forearm_axes[bend < np.percentile(bend, 1) + _NEARLY_STRAIGHTEST], axis=0)
 
 
-def upper_arm_frame(hanging: Pose, bent: Pose, forearm_axes: Array, when_bent: Array, sign: float) -> Array:
-    """`forearm_axes` and `when_bent` are the forearm's z in the upper arm's sensor."""
-    upright = frame_from_axes(hanging.upper_up, x=-when_bent)
-    pulls = bent.upper_up @ upright[:, 0], straightest(forearm_axes @ upright)[1]
+def upper_arm_axis(hanging: Pose, bent: Pose | None, forearm_axes: Array, front: Array, sign: float) -> Array:
+    """`forearm_axes` are the forearm's z in the upper arm's sensor; the elbow bends towards `front`."""
+    upright = frame_from_axes(hanging.upper_up, x=front)
+    pulls = bent.upper_up @ upright[:, 0] if bent else 0.0, straightest(forearm_axes @ upright)[1]
     back, out = np.clip(pulls, -_LARGEST_PULL, _LARGEST_PULL) * [BENT_SHARE, STRAIGHT_SHARE]
-    return frame_from_axes(upright @ [back + HANGS_BACK, out + sign * HANGS_OUT, 1.0], x=-when_bent)
+    return unit(upright @ [back + HANGS_BACK, out + sign * HANGS_OUT, 1.0])
 
 
 def in_current_model(calibration: ArmCalibration) -> ArmCalibration:

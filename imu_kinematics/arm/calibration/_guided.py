@@ -13,9 +13,10 @@ from ...sensors._record import allocate
 from .._calibration import ArmCalibration
 from .._kinematics import side_sign
 from .._packing import pack_readings, pack_sample
+from .._placement import Placement, parse_placement
 from .._ticks import COLUMNS, PAIRING_LIMIT, STRETCH, TICK, Pairing, T, collect_sample, speed_between
-from ._advice import DONE, HANG, Advice, advise
-from ._calibrate import calibrate_ticks
+from ._advice import DONE, HANG, UPRIGHT, Advice, advise, advise_upright
+from ._calibrate import calibrate_ticks, is_placed
 from ._motion import motion_from_ticks
 from ._poses import STILL_SPEED
 
@@ -32,17 +33,30 @@ class GuidedCalibration:
 
     The wearer may take the steps in any order, and rest for any time. `step_timeout` seconds of movement
     that brings the attempt no further, or of silence, end it, and `failure` says why.
+    `placement` is as for `calibrate_arm`. With both arm sensors', `quick` asks for nothing but five seconds
+    upright, and waits for those without a limit.
     """
 
-    def __init__(self, side: str, *, use_mag: bool = True, step_timeout: float = 30.0) -> None:
+    def __init__(
+        self,
+        side: str,
+        *,
+        use_mag: bool = True,
+        step_timeout: float = 30.0,
+        placement: Placement = (),
+        quick: bool = False,
+    ) -> None:
         side_sign(side)
         if not step_timeout > 0.0:
             raise InputError(f"step_timeout must be above 0, not {step_timeout:g}")
         self._side, self._use_mag, self._step_timeout = side, use_mag, step_timeout
+        self._placement, self._quick = parse_placement(placement), quick
+        if quick and not is_placed(self._placement):
+            raise InputError("a quick calibration needs the placement of the upper_arm and the forearm")
         self._pairings = allocate(Pairing)
         self._ticks: list[Array] = []
         self._tick, self._last = np.empty(COLUMNS), np.full(COLUMNS, np.nan)
-        self._advice, self._best, self._failure = Advice(HANG, "", 0.0), 0.0, ""
+        self._advice, self._best, self._failure = Advice(UPRIGHT if quick else HANG, "", 0.0), 0.0, ""
         self._still_for = self._wasted = self._since_advice = 0.0
         self._since_gap, self._heard_at = math.inf, math.nan
 
@@ -96,7 +110,7 @@ class GuidedCalibration:
 
     def check_timeout(self, t: float) -> None:
         """Tell it the time on the stamps' clock. Needed only to notice that the sensors have gone silent."""
-        if self.finished or not math.isfinite(t):
+        if self.finished or self._quick or not math.isfinite(t):
             return
         if math.isnan(self._heard_at):
             self._heard_at = t
@@ -107,15 +121,25 @@ class GuidedCalibration:
 
     def prepare_fit(self) -> Callable[[], ArmCalibration]:
         """A function that any thread may call. It returns the calibration, or raises InputError."""
-        if self._advice.poses is None:
+        if self._advice.step != DONE:
             raise InputError(self._failure or "the guided calibration has not finished")
-        hanging, bent = self._advice.poses
-        return partial(calibrate_ticks, np.array(self._ticks), self._side, (hanging.t, bent.t), self._use_mag)
+        hanging, bent = (pose.t for pose in self._advice.poses) if self._advice.poses else (None, None)
+        return partial(
+            calibrate_ticks,
+            np.array(self._ticks),
+            self._side,
+            (hanging, bent),
+            self._use_mag,
+            self._placement,
+        )
 
     def _seen(self) -> str:
         return _GAPS if self._since_gap < _GAP_REMEMBERED and not self.finished else self._advice.seen
 
     def _watch(self, tick: Array) -> None:
+        if self._quick:
+            self._advice, self._ticks = advise_upright([*self._ticks, tick], "torso" in self._placement)
+            return
         last, self._last = self._last, tick
         joined = last[STRETCH] == tick[STRETCH] and tick[T] - last[T] < PAIRING_LIMIT
         dt = float(np.nan_to_num(np.clip(tick[T] - last[T], TICK, 1.0)))

@@ -71,11 +71,11 @@ def _given_pose(motion: Motion, name: str, t: float) -> Pose:
     raise InputError(f"the arm is moving at {t:.2f} s, when it should hold the {name} pose")
 
 
-def given_poses(motion: Motion, hanging: float, bent: float) -> tuple[Pose, Pose]:
-    poses = _given_pose(motion, "hanging", hanging), _given_pose(motion, "bent", bent)
-    if problem := mismatch(*poses):
-        raise InputError(f"{problem}: check their times, and which sensor is on which segment")
-    return poses
+def given_poses(motion: Motion, times: tuple[float | None, float | None]) -> tuple[Pose | None, Pose | None]:
+    hanging, bent = (
+        None if t is None else _given_pose(motion, name, t) for name, t in zip(("hanging", "bent"), times)
+    )
+    return hanging, bent
 
 
 def rests_in(motion: Motion) -> list[Rest]:

@@ -10,7 +10,7 @@ from ..._errors import InputError
 from .._calibration import ArmCalibration, frame_from_axes, on_flesh
 from .._kinematics import side_sign
 from ._axis_fit import AxisFit, Solution, near_axis
-from ._describe import describe
+from ._describe import describe, require_movement
 from ._flesh import mean_turning_axis, middle_line, turning_axis
 from ._frames import frame_about_y
 from ._motion import Knots, motion_from_ticks
@@ -58,7 +58,9 @@ def refine(calibration: ArmCalibration, ticks: Array) -> ArmCalibration:
             frame_about_y(solution.first, upper[:, 2]),
             frame_from_axes(solution.second, x=fore[:, 0]),
         )
-    refined = describe(fit, solution, upper, fore, calibration.side, calibration.softness)
+    refined = require_movement(
+        describe(fit, solution, upper, fore, calibration.side, calibration.softness), motion
+    )
     change = max(angle(upper[:, 1], first), angle(solution.second, second))
     if change > _MAX_CHANGE:
         raise InputError(f"an axis has moved by {math.degrees(change):.0f}°: calibrate again with the poses")

@@ -12,6 +12,14 @@ from .._kinematics import JOINTS, about_z, side_sign
 from ._posture import yaw_between
 
 _ZERO_ON_FLESH = math.radians(2.5)  # of an encoder, which has it from the sensors
+# The part behind each σ, and in degrees what flesh and the usual routine leave of it.
+_MOUNTINGS = {
+    "upper_sigma": ("upper_arm_axis", 2.5),
+    "fore_sigma": ("forearm_axis", 2.0),
+    "thumb_sigma": ("thumb", 3.0),
+    "forward_sigma": ("forward", 6.0),
+    "torso_sigma": ("torso_up", 0.0),
+}
 
 
 def assign(record: Any, **values: Any) -> None:
@@ -21,6 +29,21 @@ def assign(record: Any, **values: Any) -> None:
             record[name][:] = np.asarray(value, float).tolist()
         else:
             record[name] = value
+
+
+def _mounting_sigmas(calibration: ArmCalibration) -> dict[str, float]:
+    sigmas = {name: math.radians(least) for name, (_, least) in _MOUNTINGS.items()}
+    if not on_flesh(calibration):  # a mechanism's links hold the poses for the wearer
+        upper, fore = map(float, calibration.axis_sigmas)
+        return {name: 0.25 * it for name, it in sigmas.items()} | {
+            "upper_sigma": upper * (not calibration.hinge),
+            "fore_sigma": fore,
+        }
+    bases = calibration._bases
+    return {
+        name: max(sigmas[name], bases[part].sigma if part in bases else 0.0)
+        for name, (part, _) in _MOUNTINGS.items()
+    }
 
 
 def load_joint(state: Any, calibration: ArmCalibration, use_mag: bool, at_once: bool) -> None:
@@ -41,8 +64,7 @@ def load_joint(state: Any, calibration: ArmCalibration, use_mag: bool, at_once: 
         anatomical=calibration.side is not None,
         flesh=on_flesh(calibration),
         hinge=bool(calibration.hinge),
-        upper_sigma=float(calibration.axis_sigmas[0]) if not calibration.hinge else 0.0,
-        fore_sigma=float(calibration.axis_sigmas[1]),
+        **_mounting_sigmas(calibration),
         north=float(north),
         north_sigma=float(north_sigma),
         upper_lever=upper_lever,

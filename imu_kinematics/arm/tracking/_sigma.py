@@ -14,10 +14,6 @@ from ._posture import Turns, joint_centres, turned
 
 _NONE, _X, _Y, _Z = (0.0, 0.0, 0.0), (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
 
-_UPPER_AXIS_ON_FLESH = math.radians(2.5)  # of the long axis, each way
-_FORE_AXIS_ON_FLESH = math.radians(2.0)  # likewise
-_THUMB = math.radians(3.0)  # how well people hold their thumb up
-_FORWARD = math.radians(6.0)  # and their forearm forward
 _UNSEEN_LEAN = math.radians(10.0)  # each way, of a person's trunk that no sensor measures
 _UNSEEN_TURN = math.radians(20.0)  # and about the vertical
 _LEAST_TILT = math.radians(0.5)  # of a source that says nothing of its own
@@ -62,14 +58,13 @@ def propagate(
     for i in range(6):
         sigmas.variances[i] = 0.0
     angles, (_, q_upper, q_fore) = joint_angles(joint.flesh, joint.sign, segments), segments
-    upper = math.hypot(_UPPER_AXIS_ON_FLESH if joint.flesh else joint.upper_sigma, _tilt(doubts.upper_tilt))
-    fore = math.hypot(_FORE_AXIS_ON_FLESH if joint.flesh else joint.fore_sigma, _tilt(doubts.fore_tilt))
-    held = 1.0 if joint.flesh else 0.25  # a mechanism's links hold the poses for the wearer
+    upper = math.hypot(joint.upper_sigma, _tilt(doubts.upper_tilt))
+    fore = math.hypot(joint.fore_sigma, _tilt(doubts.fore_tilt))
     trunk, world = _tilt(doubts.trunk_tilt), scale(_Z, doubts.world)
     unseen = 1.0 if joint.flesh and doubts.trunk_is_unseen else 0.0
     trunk, forward = (
-        math.hypot(trunk, unseen * _UNSEEN_LEAN),
-        math.hypot(held * _FORWARD, unseen * _UNSEEN_TURN),
+        math.hypot(trunk, unseen * _UNSEEN_LEAN + joint.torso_sigma),
+        math.hypot(joint.forward_sigma, unseen * _UNSEEN_TURN),
     )
     sources = (
         (_NONE, scale(rotate(q_upper, _X), upper), _NONE),
@@ -77,7 +72,7 @@ def propagate(
         (_NONE, scale(rotate(q_upper, _Z), math.hypot(doubts.twist, doubts.upper_tilt)), _NONE),
         (_NONE, _NONE, scale(rotate(q_fore, _X), fore)),
         (_NONE, _NONE, scale(rotate(q_fore, _Y), fore)),
-        (_NONE, _NONE, scale(rotate(q_fore, _Z), math.hypot(held * _THUMB, doubts.fore_tilt))),
+        (_NONE, _NONE, scale(rotate(q_fore, _Z), math.hypot(joint.thumb_sigma, doubts.fore_tilt))),
         (_NONE, _NONE, scale(_Z, doubts.heading)),
         (_NONE, scale(rates[1], doubts.upper_time), _NONE),
         (_NONE, _NONE, scale(rates[2], doubts.fore_time)),

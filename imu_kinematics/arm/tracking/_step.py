@@ -77,7 +77,7 @@ class State:
     has_encoders: bool
     stale_after: float
     heading_known: bool
-    trunk_followed: bool  # at the last tick, so that its bearing and σ are up to date
+    trunk_followed: bool  # since it became known, so that its bearing and σ are up to date
     heading: float  # eased towards the filter's estimate
     eased_at: float
     odd_lag: float  # how far the upper arm's sensor has lately been from its usual twist
@@ -126,20 +126,22 @@ def _advance(state: State, grid: Array, ticks: Array) -> None:
     _ease(state, dt)
     state.output.jolted = is_jolted(pairing.upper) or is_jolted(pairing.fore)
     put3(state.output.origin, get3(pairing.trunk_position))
-    if tick_is_due(pairing, state.stale_after):
+    is_tick, elapsed = tick_is_due(pairing, state.stale_after), 0.0
+    if is_tick:
         elapsed = _EASE if has_restarted(pairing) else min(pairing.fore.t - pairing.last_tick, _EASE)
-        tick = ticks[pairing.ticks % len(ticks)]
-        _find_heading(state, grid, tick)
+        _find_heading(state, grid, ticks[pairing.ticks % len(ticks)])
         _look_for_freezes(pairing, state.joint.flesh, elapsed)
         if state.heading_known:
             watch_timing(state.timing, state.joint, pairing, state.heading)
-            _follow_trunk(state)
-            _weigh_errors(state, elapsed)
-        if not _arm_faults(state, pairing.fore.stamp):
-            segments, rates = _segments_now(state)
-            tick[EXCESS] = _excess(state, segments, rates)
-    if state.has_encoders and not _arm_faults(state, pairing.fore.stamp):
-        _follow_encoders(state, ticks[(pairing.ticks - 1) % len(ticks)], dt)
+    if state.heading_known and (is_tick or _trunk_is_known(state) != state.trunk_followed):
+        _follow_trunk(state)
+        _weigh_errors(state, elapsed)
+    tick, is_ready = ticks[(pairing.ticks - 1) % len(ticks)], not _arm_faults(state, pairing.fore.stamp)
+    if is_tick and is_ready:
+        segments, rates = _segments_now(state)
+        tick[EXCESS] = _excess(state, segments, rates)
+    if state.has_encoders and is_ready:
+        _follow_encoders(state, tick, dt)
 
 
 @kernel
