@@ -179,6 +179,7 @@ def reaches_across(calibration: ArmCalibration) -> bool:
 def mirror_doubt(calibration: ArmCalibration) -> str:
     """Why it seems to be of the other arm, or nothing."""
     inward = calibration.carrying < _INWARD_CARRYING and calibration.outward_reach < _CLEAR_REACH
+    inward = inward and "placement" not in calibration.rests_on  # whose own error would pass for that
     if not (calibration.side and (inward or reaches_across(calibration))):
         return ""
     return (

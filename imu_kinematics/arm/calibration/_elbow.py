@@ -84,7 +84,7 @@ def elbow(
         found = replace(found, _bases=evidence.bases)
     if hanging and bent:
         found = replace(found, pose_times=(float(hanging.t), float(bent.t)))
-    if bent or (found.north and found.torso_up is not None and motion.torso_has_north.all()):
+    if not placed:  # a placed arm on the wrong side bends backwards instead
         left = trunk_in(motion, found)[:, :, 1]
         outwards = np.arcsin(
             sign * np.einsum("ni,ni->n", left, motion.upper @ found.upper_arm_axis).clip(-1.0, 1.0)
