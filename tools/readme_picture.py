@@ -41,7 +41,7 @@ def draw_arm(axes: Any, run: Run) -> None:
             axes.plot(*np.transpose(line), color=colour, linewidth=width, alpha=alpha, solid_capstyle="round")
     axes.plot(*np.transpose([shoulder, elbow, wrist]), "o", color=INK, markersize=4.5)
     style_3d(axes, "", "", "")
-    equal_3d(axes, np.vstack([np.zeros(3), points[run.known, 1]]))
+    equal_3d(axes, np.vstack([np.zeros(3), points[np.isfinite(points[:, 1, 0]), 1]]))
     axes.set_box_aspect(np.ptp([axes.get_xlim(), axes.get_ylim(), axes.get_zlim()], axis=1), zoom=1.15)
     axes.set(xticklabels=[], yticklabels=[], zticklabels=[])
     axes.view_init(elev=16, azim=-75)

@@ -136,7 +136,7 @@ def _from_rests(
         usual = reading.is_in_a_row or (reading.turned > BEGUN and not reading.turned_first)
         try:
             calibration = _from_poses(motion, side, north, placement, reading.hanging, reading.bent)
-            if unfixed := unfixed_in(calibration):
+            if unfixed := unfixed_in(calibration, motion):
                 raise InputError(f"{too_little(unfixed)}; or give the poses' times{_OR_PLACE}")
         except InputError as refusal:
             refusals += [refusal] if usual else []

@@ -12,7 +12,15 @@ from ._best_fit import NORTH_LIMIT, from_north
 from ._flesh import straightest
 from ._frames import angles_between
 from ._motion import Motion, wrapped
-from ._verdict import has_tilted, no_heading, ranges_of, require_joint, too_little, unfixed_axes
+from ._verdict import (
+    has_tilted,
+    moves_by_itself,
+    no_heading,
+    ranges_of,
+    require_joint,
+    too_little,
+    unfixed_axes,
+)
 
 MAX_LEVER_NOISE = 0.15  # above it the axes do not meet in a point
 
@@ -72,11 +80,13 @@ def describe(
     )
 
 
-def unfixed_in(found: ArmCalibration) -> list[int]:
+def unfixed_in(found: ArmCalibration, motion: Motion) -> list[int]:
     """Which of the two axes its movement does not fix.
 
     The first is not needed on flesh, nor for a hinge, whose flexion is right wherever it is put.
     """
+    if not moves_by_itself(motion):
+        return [0, 1]
     sigmas = (found.axis_sigmas[1], 0.0) if found.hinge else found.axis_sigmas
     sigmas = (0.0, sigmas[1]) if on_flesh(found) else sigmas
     return [axis for axis in unfixed_axes(found.ranges, sigmas, found.spread) if not (found.hinge and axis)]
@@ -88,7 +98,7 @@ def knows_heading(motion: Motion, north: tuple[float, float] | None) -> bool:
 
 def require_movement(found: ArmCalibration, motion: Motion) -> ArmCalibration:
     """For a calibration that has nothing else to go by."""
-    if unfixed := unfixed_in(found):
+    if unfixed := unfixed_in(found, motion):
         raise too_little([0, 1] if found.hinge else unfixed)
     if not (found.hinge or knows_heading(motion, found.north)):
         raise no_heading()

@@ -59,7 +59,7 @@ def elbow(
     rigid = describe(fit, solution, upper, frame_from_axes(solution.second, x=seeds.thumb), side, 0.0)
     softness = limb_softness(solution)
     # Only movement can show that it is a mechanism, and a placement is on a person.
-    if softness < FLESH and (placement or unfixed_in(rigid)):
+    if softness < FLESH and (placement or unfixed_in(rigid, motion)):
         softness = 1.0
     if softness >= FLESH:
         fit, solution = _fit_on_flesh(fit, solution, seeds, north, softness)
@@ -80,7 +80,7 @@ def elbow(
     if hanging and bent and not placed:
         _require_poses(found, solution, hanging, bent)
     found = with_trunk(found, evidence)
-    if placement or unfixed_in(found):  # else it is the usual routine, with the tracker's usual σ
+    if placement or unfixed_in(found, motion):  # else it is the usual routine, with the tracker's usual σ
         found = replace(found, _bases=evidence.bases)
     if hanging and bent:
         found = replace(found, pose_times=(float(hanging.t), float(bent.t)))
@@ -96,9 +96,10 @@ def elbow(
 def _on_a_person(
     evidence: Evidence, fit: AxisFit, solution: Solution, rough: ArmCalibration
 ) -> ArmCalibration:
-    unfixed, motion, heading = unfixed_in(rough), evidence.motion, evidence.heading
+    unfixed, motion, heading = unfixed_in(rough, evidence.motion), evidence.motion, evidence.heading
     if 1 not in unfixed:
         evidence.turning_axis = _flesh.mean_turning_axis(motion, heading, solution.second)
+        evidence.turning_sigma = rough.axis_sigmas[1]
     if evidence.placement or unfixed:
         evidence.encoder_axis = encoder_axis(motion, heading, solution.second)
     if 0 not in unfixed and solution.scales.get("lever", math.inf) < MAX_LEVER_NOISE:

@@ -16,7 +16,7 @@ from ._search import starts_without_poses, swapped
 from ._verdict import cross_centre
 
 _HINGE_SPREAD = math.radians(7.0)  # up to it, a second axis is only play
-_SOFT_HINGE_SPREAD = math.radians(12.0)  # and up to this, if no second axis can be found, as in a knee
+_SOFT_HINGE_SPREAD = math.radians(10.0)  # and up to this, if no second axis can be found, as in a knee
 _SOFT_JOINT = np.radians([2.0, 4.0])  # the joint residual's scale: loose mounts shake, but only flesh wanders
 _CROSS_STRAY = math.radians(10.0)  # from moving one axis at a time
 _DECISIVE_COST = 2.0  # of log-likelihood per second of motion

@@ -38,6 +38,8 @@ class Motion:
     readings: Array  # (n, 6) of the encoders, or NaN
     arm_has_north: Array
     torso_has_north: Array
+    terms: Array  # (n, 24) as in the ticks, with the vertical, or NaN
+    torso_acceleration: Array
 
     def __len__(self) -> int:
         return len(self.t)
@@ -133,6 +135,8 @@ def motion_from_ticks(ticks: Array) -> Motion:
         rows[:, column.READINGS : column.READINGS + 6],
         rows[:, column.ARM_HAS_NORTH],
         rows[:, column.TORSO_HAS_NORTH],
+        rows[:, column.UPPER_TERMS : column.READINGS],
+        rows[:, column.TORSO_ACCELERATION],
     )
 
 

@@ -13,6 +13,8 @@ import numpy as np
 from ..._arrays import Array
 from ..._errors import InputError
 from .._calibration import Basis, frame_from_axes
+from .._centres import CentreFit
+from .._kinematics import DEFAULT_LENGTHS
 from .._levers import LEAST_LEVER
 from .._model import USUAL_LAG
 from .._placement import case_axes, placed_frame
@@ -25,12 +27,13 @@ from ._poses import Pose, angle, rows_at
 # By part and source: the σ in degrees, and the chance of being far worse.
 _ERRORS = {
     "forearm_axis": {
-        "movement": (3.0, 0.002),
+        "movement": (1.5, 0.002),
+        "encoders": (3.0, 0.01),
         "placement": (3.0, 0.1),
         "poses": (8.0, 0.2),
-        "encoders": (3.0, 0.01),
+        "accelerations": (9.0, 0.1),
     },
-    "upper_arm_axis": {"poses": (3.0, 0.2), "placement": (3.5, 0.05)},
+    "upper_arm_axis": {"poses": (3.0, 0.2), "placement": (4.5, 0.05), "accelerations": (3.0, 0.1)},
     "upper_arm_twist": {"poses": (6.0, 0.2), "placement": (15.0, 0.05), "movement": (15.0, 0.1)},
     "thumb": {"poses": (10.0, 0.3), "placement": (5.5, 0.005)},
     "torso_up": {"poses": (1.0, 0.01), "upright": (3.0, 0.1), "placement": (6.0, 0.1)},
@@ -44,11 +47,11 @@ _NAMES = {
     "torso_up": ("torso", "upright"),
     "forward": ("torso", "forward"),
 }
-_SKIN_DEPTH = {"upper_arm": 0.04, "forearm": 0.025}  # m from the limb's middle line
-_LEVER_SIGMA = 0.025  # m
+_SKIN_DEPTH = 0.025  # m from the forearm's middle line
 _CONTRADICTION = math.radians(60.0)  # a wrong axis is 90° off, and nothing else is 45° off
 _UNKNOWN = math.radians(20.0)  # a σ from which a long axis is of no use
 _CLEARLY_BENT = (math.radians(45.0), math.radians(135.0))
+_WELL_FIXED = math.radians(2.0)  # the fit's σ of the forearm's axis after a good routine
 _LEAST_ROWS = 20  # a second
 _FASTEST_ROBOT = 10.0  # rad/s; more is a gap or a jump in the readings
 _LYING = math.radians(35.0)  # of the chest from facing up; in an upright trunk that is about 60°
@@ -63,39 +66,43 @@ class Evidence:
     bent: Pose | None
     placement: Mapping[str, str]
     turning_axis: Array | None = None  # the forearm's, if the movement fixes it
+    turning_sigma: float = 0.0
     encoder_axis: Array | None = None  # the same, by an encoder
     levers: Array | None = None
     knows_heading: bool = True  # other than from the placement
     bases: dict[str, Basis] = field(default_factory=dict)  # what each part has been found from
 
-    def fused(self, part: str, directions: Mapping[str, Array | None], about: Array | None = None) -> Array:
-        """The placement's and the accelerations' say are added to the `directions`."""
+    def fused(
+        self,
+        part: str,
+        directions: Mapping[str, Array | None],
+        about: Array | None = None,
+        sigmas: Mapping[str, float] = {},
+        decisive: str = "",
+    ) -> Array:
+        """The placement's say is added to the `directions`, and a fit's own `sigmas` to their usual errors.
+
+        A placement's error along the limb is a habit of whoever straps it on, which averaging would let in.
+        So a `decisive` source, which has measured the wearer, stands alone unless it is shown to be wrong.
+        """
         sensor, what = _NAMES[part]
         known = {source: unit(direction) for source, direction in directions.items() if direction is not None}
-        measurements = []
         if axes := self.placement.get(sensor):
             known["placement"] = placed = placed_frame(sensor, axes, self.sign)[:, 2 if about is None else 0]
-            if about is None and sensor != "torso" and self.levers is not None:
-                lever = self.levers[int(sensor == "forearm")] + _SKIN_DEPTH[sensor] * case_axes(axes)[1]
-                if (length := float(np.linalg.norm(lever))) > LEAST_LEVER:
-                    direction = unit(lever if sensor == "forearm" else -lever)
-                    measurements.append(Measurement("accelerations", direction, _LEVER_SIGMA / length, 0.1))
+        measurements = []
         for source, direction in known.items():
-            measurements.append(
-                Measurement(
-                    source, direction, math.radians(_ERRORS[part][source][0]), _ERRORS[part][source][1]
-                )
-            )
-        for it in measurements if axes and part != "thumb" else ():  # a thumb may be unable to turn up
-            level = it.direction if about is None else it.direction - about * (about @ it.direction)
-            if (apart := angle(level, placed)) > _CONTRADICTION:
-                raise wrong_placement(
-                    sensor, f"its {what} is {math.degrees(apart):.0f}° off by the {it.source}"
-                )
+            degrees, wrong = _ERRORS[part][source]
+            sigma = math.hypot(math.radians(degrees), sigmas.get(source, 0.0))
+            measurements.append(Measurement(source, direction, sigma, wrong))
+            level = direction if about is None else direction - about * (about @ direction)
+            if (
+                axes and part != "thumb" and (apart := angle(level, placed)) > _CONTRADICTION
+            ):  # it may not turn up
+                raise wrong_placement(sensor, f"its {what} is {math.degrees(apart):.0f}° off by the {source}")
         direction, self.bases[part] = fuse(measurements, about)
         if about is None and self.bases[part].sigma > _UNKNOWN:
             raise wrong_placement(sensor, f"the sources leave its {what} in doubt")
-        return direction
+        return known[decisive] if decisive in self.bases[part].sources else direction
 
 
 def wrong_placement(sensors: str, why: str) -> InputError:
@@ -115,14 +122,25 @@ def arm_frames(evidence: Evidence) -> tuple[Array, Array]:
         for source, axis in (("movement", evidence.turning_axis), ("encoders", evidence.encoder_axis))
         if axis is not None
     }
-    fore_axis = evidence.fused("forearm_axis", directions or {"poses": hanging and hanging.fore_up})
+    directions = directions or {"poses": hanging and hanging.fore_up}
+    if evidence.levers is not None and "forearm" in placed:
+        lever = evidence.levers[1] + _SKIN_DEPTH * case_axes(evidence.placement["forearm"])[1]
+        directions["accelerations"] = lever if np.linalg.norm(lever) > LEAST_LEVER else None
+    decisive = "movement" if evidence.turning_sigma < _WELL_FIXED else ""
+    fore_axis = evidence.fused(
+        "forearm_axis", directions, None, {"movement": 1.5 * evidence.turning_sigma}, decisive
+    )
 
     relative = motion.relative(evidence.heading)
     backwards = relative @ fore_axis  # the forearm's z in the upper arm's sensor
     front = -backwards[rows_at(motion, bent.t)].mean(axis=0) if bent else placed["upper_arm"][:, 0]
-    upper_axis = evidence.fused(
-        "upper_arm_axis", {"poses": hanging and _flesh.upper_arm_axis(hanging, bent, backwards, front, sign)}
-    )
+    directions = {"poses": hanging and _flesh.upper_arm_axis(hanging, bent, backwards, front, sign)}
+    sigmas = {}
+    if evidence.levers is not None and "upper_arm" in placed:
+        directions["accelerations"], sigmas["accelerations"] = _towards_shoulder(
+            evidence, placed["upper_arm"]
+        )
+    upper_axis = evidence.fused("upper_arm_axis", directions, None, sigmas, decisive="poses")
     directions = {}
     if evidence.knows_heading:
         directions = {"poses": front} if bent else _bending_direction(backwards, upper_axis, sign)
@@ -133,6 +151,17 @@ def arm_frames(evidence: Evidence) -> tuple[Array, Array]:
         left = np.cross(upper_axis, front) @ relative[rows_at(motion, bent.t)]
         thumb = np.cross(left.mean(axis=0), fore_axis)
     return upper, frame_from_axes(fore_axis, x=evidence.fused("thumb", {"poses": thumb}, fore_axis))
+
+
+def _towards_shoulder(evidence: Evidence, placed: Array) -> tuple[Array | None, float]:
+    """The wearer is asked to keep upright, so a trunk that is not measured is taken to be still."""
+    assert evidence.levers is not None
+    motion, fit, rows = evidence.motion, CentreFit(), ~np.isnan(evidence.motion.terms[:, 0])
+    fit.add(motion.terms[rows], evidence.heading[rows], np.nan_to_num(motion.torso_acceleration[rows]))
+    (off, sigma, towards), by_trunk = fit.upper_arm(placed, DEFAULT_LENGTHS[0], evidence.levers[1])
+    return None if math.isnan(off) else math.cos(off) * placed[:, 2] - math.sin(
+        off
+    ) * towards, sigma + by_trunk
 
 
 def _bending_direction(backwards: Array, upper_axis: Array, sign: float) -> dict[str, Array | None]:
