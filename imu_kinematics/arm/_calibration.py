@@ -13,7 +13,14 @@ from ._kinematics import JOINTS
 
 REVISION = 2  # of the model that a calibration was made for
 FLESH = 0.5  # the softness from which an arm is a person's
-PARTS = ("upper_arm_axis", "upper_arm_twist", "forearm_axis", "thumb", "torso_up", "forward")
+PARTS = {  # of a person's mountings: the sensor, and what of it
+    "upper_arm_axis": ("upper_arm", "long axis"),
+    "upper_arm_twist": ("upper_arm", "turn round the arm"),
+    "forearm_axis": ("forearm", "long axis"),
+    "thumb": ("forearm", "turn round the arm"),
+    "torso_up": ("torso", "upright"),
+    "forward": ("torso", "forward"),
+}
 SOURCES = ("placement", "poses", "upright", "movement", "accelerations", "encoders")
 _MAX_LEVER = 2.0  # m
 _INWARD_CARRYING = math.radians(-5.0)  # few elbows point further in
@@ -174,6 +181,15 @@ def on_flesh(calibration: ArmCalibration) -> bool:
 def reaches_across(calibration: ArmCalibration) -> bool:
     """A shoulder raises the arm far outwards, and hardly across the body."""
     return calibration.outward_reach < -_CLEAR_REACH
+
+
+def unconfirmed(calibration: ArmCalibration) -> list[str]:
+    """What the placement alone stands for, so that a wrong declaration of it may not have shown."""
+    return [
+        "the {}'s {}".format(*PARTS[part])
+        for part, basis in calibration._bases.items()
+        if basis.sources == ("placement",)
+    ]
 
 
 def mirror_doubt(calibration: ArmCalibration) -> str:

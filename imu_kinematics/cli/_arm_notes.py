@@ -45,10 +45,16 @@ class EncoderNames:
 def calibration_notes(
     calibration: "ArmCalibration", recording: Recording, encoders: EncoderNames
 ) -> Iterator[str]:
+    from ..arm._calibration import unconfirmed
+
     yield from map(Doubt, calibration.doubts)
+    if parts := unconfirmed(calibration):
+        yield Remark(
+            f"the recording cannot confirm the placement's word on {', '.join(parts)}: see that it is right"
+        )
     no_trunk = calibration.torso_up is None and calibration.robot_heading is None
     if calibration.side and "torso" in recording.sensors and no_trunk:
-        yield "the torso sensor has no samples at the poses, so it is left out"
+        yield "the torso sensor is left out: it needs samples in both poses, or its placement"
     yield from encoders.notes()
     for joint in sorted(set(encoders.joints.values()) - calibration.encoders.keys()):
         yield f"the encoder of {joint} is left out: it hardly moved, or does not follow that angle in radians"
@@ -110,6 +116,7 @@ def summary_of(calibration: "ArmCalibration") -> list[str]:
     flexion, pronation = map(math.degrees, calibration.ranges)
     lines = [
         f"Calibrated {kind_of(calibration)}",
+        f"  rests on                      {', '.join(calibration.rests_on)}",
         f"  axis in the upper_arm sensor  {axis(calibration.flexion_axis, calibration.axis_sigmas[0])}",
         f"  axis in the forearm sensor    {axis(second, calibration.axis_sigmas[1])}",
         f"  flexion covered               {flexion:.0f}°",
@@ -120,6 +127,10 @@ def summary_of(calibration: "ArmCalibration") -> list[str]:
         lines.append(f"  carrying angle, straight      {carrying:.1f}°")
     if calibration.pose_times:
         lines.append("  hanging and bent pose         at {:.2f} and {:.2f} s".format(*calibration.pose_times))
+    for part, (sigma, sources) in calibration._bases.items():
+        lines.append(
+            f"  {part.replace('_', ' '):<30}± {math.degrees(sigma):.1f}°, from {', '.join(sources) or 'a guess'}"
+        )
     for joint, (sign, _, play, delay) in calibration.encoders.items():
         relation = f"sign {sign:+.0f}, play {math.degrees(play):.1f}°, {1e3 * delay:.0f} ms late"
         lines.append(f"  {'encoder of ' + joint:<30}{relation}")

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._arrays import Array
 from ..._errors import InputError
-from .._calibration import Basis, frame_from_axes
+from .._calibration import PARTS, Basis, frame_from_axes
 from .._centres import CentreFit
 from .._kinematics import DEFAULT_LENGTHS
 from .._levers import LEAST_LEVER
@@ -38,14 +38,6 @@ _ERRORS = {
     "thumb": {"poses": (10.0, 0.3), "placement": (5.5, 0.005)},
     "torso_up": {"poses": (1.0, 0.01), "upright": (3.0, 0.1), "placement": (6.0, 0.1)},
     "forward": {"poses": (11.0, 0.2), "placement": (4.0, 0.01)},
-}
-_NAMES = {
-    "forearm_axis": ("forearm", "long axis"),
-    "upper_arm_axis": ("upper_arm", "long axis"),
-    "upper_arm_twist": ("upper_arm", "turn round the arm"),
-    "thumb": ("forearm", "turn round the arm"),
-    "torso_up": ("torso", "upright"),
-    "forward": ("torso", "forward"),
 }
 _SKIN_DEPTH = 0.025  # m from the forearm's middle line
 _CONTRADICTION = math.radians(60.0)  # a wrong axis is 90° off, and nothing else is 45° off
@@ -85,7 +77,7 @@ class Evidence:
         A placement's error along the limb is a habit of whoever straps it on, which averaging would let in.
         So a `decisive` source, which has measured the wearer, stands alone unless it is shown to be wrong.
         """
-        sensor, what = _NAMES[part]
+        sensor, what = PARTS[part]
         known = {source: unit(direction) for source, direction in directions.items() if direction is not None}
         if axes := self.placement.get(sensor):
             known["placement"] = placed = placed_frame(sensor, axes, self.sign)[:, 2 if about is None else 0]

@@ -44,6 +44,7 @@ class Check:
         self._last: Array | None = None
         self._spent, self._clock, self._seen, self._flexions = 0.0, math.nan, "", list[float]()
         self.passed, self.failure = False, ""
+        self.offs: dict[str, float] = {}  # by which each part was seen to be off
         self.forward = math.nan  # the bent pose's bearing, in the upper arm's steady frame
 
     @property
@@ -98,6 +99,7 @@ class Check:
             )
             if tick[T] - self._held_since[pose] >= _HOLD:
                 self._missing.remove(pose)
+                self.offs = self.offs | offs[pose] if pose == "hanging" else offs[pose] | self.offs
                 self.forward = math.atan2(forward[1], forward[0]) if pose == "bent" else self.forward
         self.passed = not self._missing
 

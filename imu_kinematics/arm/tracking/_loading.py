@@ -1,6 +1,7 @@
 """A calibration, written into the kernels' state."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,14 @@ from .._kinematics import JOINTS, about_z, side_sign
 from ._posture import yaw_between
 
 _ZERO_ON_FLESH = math.radians(2.5)  # of an encoder, which has it from the sensors
-# The part behind each σ, and in degrees what flesh and the usual routine leave of it.
+# For each σ: its part; in degrees, what flesh and the usual routine leave of it, and how well a check's poses
+# are repeated; and the share of what a check sees that may be the sensor's doing, and not the pose's.
 _MOUNTINGS = {
-    "upper_sigma": ("upper_arm_axis", 2.5),
-    "fore_sigma": ("forearm_axis", 2.0),
-    "thumb_sigma": ("thumb", 3.0),
-    "forward_sigma": ("forward", 6.0),
-    "torso_sigma": ("torso_up", 0.0),
+    "upper_sigma": ("upper_arm_axis", 2.5, 2.5, 0.4),
+    "fore_sigma": ("forearm_axis", 2.0, 2.0, 0.0),
+    "thumb_sigma": ("thumb", 3.0, 9.0, 0.5),
+    "forward_sigma": ("forward", 6.0, 7.0, 0.7),
+    "torso_sigma": ("torso_up", 0.0, 0.0, 0.4),
 }
 
 
@@ -32,7 +34,7 @@ def assign(record: Any, **values: Any) -> None:
 
 
 def _mounting_sigmas(calibration: ArmCalibration) -> dict[str, float]:
-    sigmas = {name: math.radians(least) for name, (_, least) in _MOUNTINGS.items()}
+    sigmas = {name: math.radians(least) for name, (_, least, *_) in _MOUNTINGS.items()}
     if not on_flesh(calibration):  # a mechanism's links hold the poses for the wearer
         upper, fore = map(float, calibration.axis_sigmas)
         return {name: 0.25 * it for name, it in sigmas.items()} | {
@@ -42,7 +44,7 @@ def _mounting_sigmas(calibration: ArmCalibration) -> dict[str, float]:
     bases = calibration._bases
     return {
         name: max(sigmas[name], bases[part].sigma if part in bases else 0.0)
-        for name, (part, _) in _MOUNTINGS.items()
+        for name, (part, *_) in _MOUNTINGS.items()
     }
 
 
@@ -54,6 +56,8 @@ def load_joint(state: Any, calibration: ArmCalibration, use_mag: bool, at_once: 
         assign(state[name], q_sensor_upper=q_upper, q_sensor_fore=q_fore)
     north, north_sigma = calibration.north if use_mag and calibration.north else (math.nan, math.nan)
     upper_lever, fore_lever = np.zeros((2, 3)) if calibration.levers is None else calibration.levers
+    if at_once:  # a refinement leaves the zeros, and what a check has seen, as they were
+        assign(state["joint"], **_mounting_sigmas(calibration))
     assign(
         state["joint"],
         splay=float(sign * calibration.carrying),
@@ -64,7 +68,6 @@ def load_joint(state: Any, calibration: ArmCalibration, use_mag: bool, at_once: 
         anatomical=calibration.side is not None,
         flesh=on_flesh(calibration),
         hinge=bool(calibration.hinge),
-        **_mounting_sigmas(calibration),
         north=float(north),
         north_sigma=float(north_sigma),
         upper_lever=upper_lever,
@@ -95,8 +98,22 @@ def load_trunk(state: Any, calibration: ArmCalibration, use_mag: bool, source: s
     )
 
 
-def load_forward(state: Any, steady_forward: float) -> None:
-    """With no common north, a check's bent pose shows which way is forward, as the calibration's did."""
+def load_check(
+    state: Any, calibration: ArmCalibration, steady_forward: float, offs: Mapping[str, float]
+) -> None:
+    """The sensors may have been put on anew, and are then known only as well as the check has seen them.
+
+    With no common north, its bent pose shows which way is forward, as the calibration's did.
+    """
+    if on_flesh(calibration):
+        seen = {
+            name: math.hypot(math.radians(repeated), share * offs.get(part, 0.0))
+            for name, (part, _, repeated, share) in _MOUNTINGS.items()
+        }
+        assign(
+            state["joint"],
+            **{name: max(seen[name], it) for name, it in _mounting_sigmas(calibration).items()},
+        )
     bearing, pairing = state["bearing"], state["pairing"]
     if bearing["shares_north"]:
         return

@@ -24,7 +24,7 @@ from ..calibration._refine import refine
 from ._check import Check
 from ._estimate import ArmEstimate, columns_from, estimate_from
 from ._heading import CELLS
-from ._loading import assign, load_encoders, load_forward, load_joint, load_trunk
+from ._loading import assign, load_check, load_encoders, load_joint, load_trunk
 from ._read_out import OUTPUTS
 from ._states import Fault, status_of
 from ._step import DROPPED, State, step, step_rows
@@ -288,7 +288,7 @@ class ArmTracker:
         self._check_outcome = f"Check failed: {failure}" if failure else "Check passed"
         self._supervisor.handle(Event.FAIL if failure else Event.PASS, Fault.CHECK_FAILED)
         if not failure and not math.isnan(check.forward):
-            load_forward(self._states[0], check.forward)
+            load_check(self._states[0], self._calibration, check.forward, check.offs)
 
 
 @cache

@@ -98,8 +98,9 @@ def test_one_axis_at_a_time_is_never_swapped():
     ],
 )
 def test_a_refusal_names_the_missing_movement(joints, use_mag, missing, present):
+    """Rests count as poses only if the movement shows that they were."""
     with pytest.raises(InputError, match=missing) as refusal:
-        calibrate_arm(exact(SimulatedArm(only(joints)), 30.0), side="right", use_mag=use_mag, **POSES)
+        calibrate_arm(exact(SimulatedArm(only(joints)), 30.0), side="right", use_mag=use_mag)
     assert present not in str(refusal.value)
 
 
