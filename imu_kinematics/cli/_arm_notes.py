@@ -128,9 +128,8 @@ def summary_of(calibration: "ArmCalibration") -> list[str]:
     if calibration.pose_times:
         lines.append("  hanging and bent pose         at {:.2f} and {:.2f} s".format(*calibration.pose_times))
     for part, (sigma, sources) in calibration._bases.items():
-        lines.append(
-            f"  {part.replace('_', ' '):<30}± {math.degrees(sigma):.1f}°, from {', '.join(sources) or 'a guess'}"
-        )
+        basis = ", ".join(sources) or "a guess"
+        lines.append(f"  {part.replace('_', ' '):<30}± {math.degrees(sigma):.1f}°, from {basis}")
     for joint, (sign, _, play, delay) in calibration.encoders.items():
         relation = f"sign {sign:+.0f}, play {math.degrees(play):.1f}°, {1e3 * delay:.0f} ms late"
         lines.append(f"  {'encoder of ' + joint:<30}{relation}")

@@ -96,7 +96,7 @@ def test_shoulder_motion_alone_is_refused(real_data):
 def test_standing_sitting_and_walking_are_refused(real_data, side):
     samples = oriented(load(real_data, f"poor_motion/elbow_{side}"), ["quat"])
     for options in ({}, {"side": side}):
-        with pytest.raises(InputError, match="too little"):
+        with pytest.raises(InputError, match=r"too little|move both together"):
             calibrate_arm(samples, **options)
 
 

@@ -10,6 +10,7 @@ from imu_kinematics.simulation._arm import PLACEMENT, SimulatedArm, ease, free_m
 
 # The world is mirrored in y, and each case in x, which leaves its declared axes as they are.
 WORLD, CASE = np.diag([1.0, -1.0, 1.0]), np.diag([-1.0, 1.0, 1.0])
+FIT = 1e-4  # rad or m: the axis fit stops about this near its optimum
 
 
 def mirrored(samples):
@@ -45,8 +46,8 @@ def assert_mirrored(calibrations, samples, check=False):
     right, left = runs
     assert (right["state"] == left["state"]).all() and right["valid"].any()
     for name in (*JOINTS, *(f"{joint}_sigma" for joint in JOINTS), "wrist_x", "wrist_z"):
-        np.testing.assert_allclose(left[name], right[name], atol=1e-6, err_msg=name)
-    np.testing.assert_allclose(left["wrist_y"], -right["wrist_y"], atol=1e-6)
+        np.testing.assert_allclose(left[name], right[name], atol=FIT, err_msg=name)
+    np.testing.assert_allclose(left["wrist_y"], -right["wrist_y"], atol=FIT)
     return right
 
 

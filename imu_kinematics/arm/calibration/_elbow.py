@@ -78,7 +78,7 @@ def elbow(
             evidence, fit, solution, replace(rigid, softness=softness, axis_sigmas=axis_sigmas(solution))
         )
     if hanging and bent and not placed:
-        _require_poses(found, solution, hanging, bent)
+        _require_poses(found, solution, hanging, bent, unfixed_in(found, motion))
     found = with_trunk(found, evidence)
     if placement or unfixed_in(found, motion):  # else it is the usual routine, with the tracker's usual σ
         found = replace(found, _bases=evidence.bases)
@@ -194,11 +194,13 @@ def _with_headings(fit: AxisFit, start: Solution, heading: Array) -> Solution:
     return replace(start, first=unit(first), headings=np.unwrap(np.angle(weights.T @ np.exp(1j * heading))))
 
 
-def _require_poses(calibration: ArmCalibration, solution: Solution, hanging: Pose, bent: Pose) -> None:
+def _require_poses(
+    calibration: ArmCalibration, solution: Solution, hanging: Pose, bent: Pose, unfixed: list[int]
+) -> None:
     off = max(
-        angle(solution.second, hanging.fore_up),
-        abs(angle(solution.first, hanging.upper_up) - math.pi / 2),
-        abs(solution.splay),
+        (0 not in unfixed) * abs(angle(solution.first, hanging.upper_up) - math.pi / 2),
+        (1 not in unfixed) * angle(solution.second, hanging.fore_up),
+        (not unfixed) * abs(solution.splay),
     )
     if off > _POSE_LIMIT:
         raise InputError(

@@ -87,9 +87,8 @@ class Evidence:
             sigma = math.hypot(math.radians(degrees), sigmas.get(source, 0.0))
             measurements.append(Measurement(source, direction, sigma, wrong))
             level = direction if about is None else direction - about * (about @ direction)
-            if (
-                axes and part != "thumb" and (apart := angle(level, placed)) > _CONTRADICTION
-            ):  # it may not turn up
+            # A thumb may not turn up.
+            if axes and part != "thumb" and (apart := angle(level, placed)) > _CONTRADICTION:
                 raise wrong_placement(sensor, f"its {what} is {math.degrees(apart):.0f}° off by the {source}")
         direction, self.bases[part] = fuse(measurements, about)
         if about is None and self.bases[part].sigma > _UNKNOWN:
@@ -151,9 +150,8 @@ def _towards_shoulder(evidence: Evidence, placed: Array) -> tuple[Array | None, 
     motion, fit, rows = evidence.motion, CentreFit(), ~np.isnan(evidence.motion.terms[:, 0])
     fit.add(motion.terms[rows], evidence.heading[rows], np.nan_to_num(motion.torso_acceleration[rows]))
     (off, sigma, towards), by_trunk = fit.upper_arm(placed, DEFAULT_LENGTHS[0], evidence.levers[1])
-    return None if math.isnan(off) else math.cos(off) * placed[:, 2] - math.sin(
-        off
-    ) * towards, sigma + by_trunk
+    direction = None if math.isnan(off) else math.cos(off) * placed[:, 2] - math.sin(off) * towards
+    return direction, sigma + by_trunk
 
 
 def _bending_direction(backwards: Array, upper_axis: Array, sign: float) -> dict[str, Array | None]:

@@ -12,8 +12,7 @@ from ._motion import Motion, mean_angle, unit, wrapped
 _LEAST_RANGE = (math.radians(30.0), math.radians(45.0))  # on a clean mechanism, and on flesh
 _RANGE_PER_SPREAD = 20.0  # in between
 _MAX_SIGMAS = (math.radians(15.0), math.radians(6.0))  # of each axis; three times an ordinary routine's
-_OWN_SHARE = 0.5  # of the first segment's speed, beyond what flesh mimics
-_OWN_TRAVEL = 2.0  # rad of such movement
+_OWN_TRAVEL = 4.0  # rad, twice to and fro, at more than the first segment's speed, which flesh does not mimic
 _NOISY_RATE = 0.1  # rad/s
 _LEAST_TILT = math.radians(20.0)  # of the upper arm, for the heading to show
 _MAX_SPREAD = math.radians(30.0)  # the softest arm that we have seen strayed by 20°
@@ -38,9 +37,7 @@ def moves_by_itself(motion: Motion) -> bool:
     """At a wrong heading, segments that move as one seem to have a joint. These rates need no heading."""
     upper, fore = motion.upper_rate, motion.fore_rate
     least = np.hypot(fore[:, 2] - upper[:, 2], np.hypot(*fore[:, :2].T) - np.hypot(*upper[:, :2].T))
-    return (
-        least * (least > np.maximum(_OWN_SHARE * motion.upper_speed, _NOISY_RATE)) @ motion.dt > _OWN_TRAVEL
-    )
+    return least * (least > np.maximum(motion.upper_speed, _NOISY_RATE)) @ motion.dt > _OWN_TRAVEL
 
 
 def too_little(axes: list[int]) -> InputError:

@@ -60,26 +60,27 @@ def propagate(
     angles, (_, q_upper, q_fore) = joint_angles(joint.flesh, joint.sign, segments), segments
     upper = math.hypot(joint.upper_sigma, _tilt(doubts.upper_tilt))
     fore = math.hypot(joint.fore_sigma, _tilt(doubts.fore_tilt))
-    trunk, world = _tilt(doubts.trunk_tilt), scale(_Z, doubts.world)
+    x, z = scale(_X, joint.sign), scale(_Z, joint.sign)  # a left arm tries the mirrored turns
+    trunk, world = _tilt(doubts.trunk_tilt), scale(z, doubts.world)
     unseen = 1.0 if joint.flesh and doubts.trunk_is_unseen else 0.0
     trunk, forward = (
         math.hypot(trunk, unseen * _UNSEEN_LEAN + joint.torso_sigma),
         math.hypot(joint.forward_sigma, unseen * _UNSEEN_TURN),
     )
     sources = (
-        (_NONE, scale(rotate(q_upper, _X), upper), _NONE),
+        (_NONE, scale(rotate(q_upper, x), upper), _NONE),
         (_NONE, scale(rotate(q_upper, _Y), upper), _NONE),
-        (_NONE, scale(rotate(q_upper, _Z), math.hypot(doubts.twist, doubts.upper_tilt)), _NONE),
-        (_NONE, _NONE, scale(rotate(q_fore, _X), fore)),
+        (_NONE, scale(rotate(q_upper, z), math.hypot(doubts.twist, doubts.upper_tilt)), _NONE),
+        (_NONE, _NONE, scale(rotate(q_fore, x), fore)),
         (_NONE, _NONE, scale(rotate(q_fore, _Y), fore)),
-        (_NONE, _NONE, scale(rotate(q_fore, _Z), math.hypot(joint.thumb_sigma, doubts.fore_tilt))),
-        (_NONE, _NONE, scale(_Z, doubts.heading)),
+        (_NONE, _NONE, scale(rotate(q_fore, z), math.hypot(joint.thumb_sigma, doubts.fore_tilt))),
+        (_NONE, _NONE, scale(z, doubts.heading)),
         (_NONE, scale(rates[1], doubts.upper_time), _NONE),
         (_NONE, _NONE, scale(rates[2], doubts.fore_time)),
         (world, world, world),
-        (scale(_X, trunk), _NONE, _NONE),
+        (scale(x, trunk), _NONE, _NONE),
         (scale(_Y, trunk), _NONE, _NONE),
-        (scale(_Z, math.hypot(forward, doubts.bearing)), _NONE, _NONE),
+        (scale(z, math.hypot(forward, doubts.bearing)), _NONE, _NONE),
     )
     wrist = joint_centres(segments, body[0], body[1])[2]
     for index, turns in enumerate(sources):

@@ -92,7 +92,6 @@ def test_one_axis_at_a_time_is_never_swapped():
     ("joints", "use_mag", "missing", "present"),
     [
         ([1, 1, 1, 1, 0, 0], True, "too little pronation", "too little flexion"),
-        ([1, 1, 1, 0, 1, 0], True, "too little flexion", "too little pronation"),
         ([1, 1, 1, 0, 0, 0], True, "too little flexion .* and too little pronation", "shoulder"),
         ([0, 0, 0, 1, 1, 0], False, "too little shoulder movement", "too little flexion"),
     ],
@@ -102,6 +101,11 @@ def test_a_refusal_names_the_missing_movement(joints, use_mag, missing, present)
     with pytest.raises(InputError, match=missing) as refusal:
         calibrate_arm(exact(SimulatedArm(only(joints)), 30.0), side="right", use_mag=use_mag)
     assert present not in str(refusal.value)
+
+
+def test_one_bend_of_a_mechanism_fixes_its_axis():
+    arm = SimulatedArm(only([1, 1, 1, 0, 1, 0]))
+    assert axis_errors(calibrate_arm(exact(arm, 30.0), side="right"), arm).max() < 0.1
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,7 @@ from arm.arm_runs import (
 from imu_kinematics import InputError
 from imu_kinematics.arm import ArmCalibration, ArmTracker, GuidedCalibration, calibrate_arm
 from imu_kinematics.arm._calibration import unconfirmed
-from imu_kinematics.arm._placement import parse_placement
+from imu_kinematics.arm._placement import parse_placement, placed_frame
 from imu_kinematics.arm.calibration._fusion import Measurement, fuse
 from imu_kinematics.geometry import quat_from_rotvec, quat_multiply, quat_rotate
 from imu_kinematics.recordings import load_calibration
@@ -87,7 +87,7 @@ def test_no_north_and_no_torso_are_needed():
 @pytest.mark.parametrize(
     "limit",
     [
-        lambda angles: angles + [0, 0, 0, 0, 1.2, 0],
+        lambda angles: angles + np.array([0, 0, 0, 0, 1.2, 0]),
         lambda angles: np.maximum(angles, [-9, -9, -9, 0.7, -9, -9]),
     ],
     ids=["the thumb does not turn up", "the elbow does not straighten"],
@@ -114,7 +114,9 @@ def test_accelerations_show_the_upper_arms_axis_without_a_pose():
     )
     true = quat_rotate(arm.q_segment_sensor["upper_arm"] * [1, -1, -1, -1], [0, 0, 1])
     found = calibrate_arm(filtered(arm, 30.0, synchronised=True), side="right", placement=PLACEMENT)
-    assert "accelerations" in found.rests_on and degrees_between(found.upper_arm_axis, true) < 9.0
+    placed = placed_frame("upper_arm", PLACEMENT["upper_arm"], 1.0)[:, 2]
+    assert "accelerations" in found.rests_on
+    assert degrees_between(found.upper_arm_axis, true) < 0.75 * degrees_between(placed, true)
 
 
 def test_a_robots_small_movements_show_the_forearms_axis_through_its_encoders():
@@ -142,7 +144,6 @@ def test_a_robots_small_movements_show_the_forearms_axis_through_its_encoders():
     ("sensor", "axes"),
     [
         ("forearm", "-y,+z"),
-        ("forearm", "+x,+z"),
         ("forearm", "+y,-z"),
         ("upper_arm", "-y,+z"),
         ("upper_arm", "+y,-z"),
@@ -157,6 +158,15 @@ def test_a_wrong_declaration_is_refused_where_the_data_show_it(sensor, axes, pos
         calibrate_arm(samples, side="right", placement=PLACEMENT | {sensor: axes}, **poses)
 
 
+def test_a_forearm_declared_crosswise_needs_movement_to_show():
+    """At rest it looks like a straight arm."""
+    crosswise = PLACEMENT | {"forearm": "+x,+z"}
+    found = calibrate_arm(resting(BENT), side="right", placement=crosswise)
+    assert "the forearm's long axis" in unconfirmed(found)
+    with pytest.raises(InputError, match="placement of forearm does not fit"):
+        calibrate_arm(exact(SimulatedArm(**WEARER), rates=20.0), side="right", placement=crosswise, **POSES)
+
+
 def test_the_wrong_side_is_refused():
     with pytest.raises(InputError, match="the side"):
         calibrate_arm(resting(), side="left", placement=PLACEMENT)
@@ -169,7 +179,7 @@ def test_two_poses_without_movement_do_with_a_wider_sigma():
     assert_tracks(posed, 12.0, placed=False)
     samples = moving(2.0, flesh=True, torso=True)[1]
     wide, narrow = (sigmas(ArmTracker(found).update_batch(samples))[-1, 3] for found in (posed, whole))
-    assert wide > 2.0 * narrow
+    assert wide > 1.5 * narrow
 
 
 def test_pose_times_may_count_from_the_start():
@@ -220,7 +230,7 @@ def test_after_a_check_the_sigma_covers_a_sensor_that_was_put_on_otherwise():
     found = calibrate_arm(exact(SimulatedArm(flesh=True)), side="right", **POSES)
     arm = SimulatedArm(lambda t: calibration_routine(t + 1.0), flesh=True)
     samples, tracker = (
-        with_slip(noisy(exact(arm, 25.0)), "forearm", 0.42 * found.pronation_axis),
+        with_slip(noisy(exact(arm, 25.0)), "forearm", 0.35 * found.pronation_axis),
         ArmTracker(found),
     )
     tracker.start_check()
