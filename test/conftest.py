@@ -1,4 +1,6 @@
 import os
+import site
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +11,18 @@ from imu_kinematics.nodes._isolation import loopback_environment, set_environmen
 
 # Before any test can start DDS.
 set_environment({**loopback_environment(), "ROS_DOMAIN_ID": str(unused_domain())})
+
+# Calibrations and ROS's logs go to the home folder, so no test may have the real one.
+_HOME = tempfile.TemporaryDirectory()
+set_environment({"PYTHONUSERBASE": site.getuserbase(), "HOME": _HOME.name})
+
+
+@pytest.fixture
+def home(tmp_path, monkeypatch):
+    """A home folder of this test's own."""
+    (folder := tmp_path / "home").mkdir()
+    monkeypatch.setenv("HOME", str(folder))
+    return folder
 
 
 @pytest.fixture(scope="session")
