@@ -16,9 +16,12 @@ imus:
   #   device: ""
 
 arm:
-  calibration_file: ~/.ros/imu_kinematics/arm.yaml   # written by the guided calibration
-  upper_arm_length: 0.30
-  forearm_length: 0.26
+  calibration_folder: ~/.ros/imu_kinematics   # written by the guided calibration
+  # wearer: P01                            # whose calibrations and lengths to use
+  # height: 1.75                           # the lengths follow from it, unless they are measured:
+  # upper_arm_length: 0.30
+  # forearm_length: 0.26
+  # placement: {upper_arm: "+y,+z", forearm: "+y,+z"}   # with it, five seconds upright will calibrate
   # torso_to_shoulder: [0.0, -0.19, 0.0]   # a right shoulder that rides on the trunk
   # require_check: true                    # recommended: nothing is valid after a start until ~/check passes
 

@@ -49,13 +49,21 @@
 
 /**/arm_node:
   ros__parameters:
-    # The arm's calibration. It is loaded if it exists; a guided calibration writes it.
+    # Whose calibrations and lengths to use; empty for an unnamed wearer.
+    wearer: ""
+    # Where calibrations are kept. With a wearer, empty means ~/.ros/imu_kinematics.
+    calibration_folder: ""
+    # One file, in place of that folder. It is loaded if it exists; a guided calibration writes it.
     calibration_file: ""
-    # The arm to calibrate; empty for that of the calibration. One of: left, right.
+    # The arm that is worn; empty for that of the calibration. One of: left, right.
     side: ""
-    # Shoulder to elbow, in metres. Range: 0.01 to 2.
+    # SENSOR=DOWN,OUT for each sensor whose case's axes are known, such as forearm=+y,+z.
+    # placement: []
+    # The wearer's height in metres, for the lengths that are not set. Range: 0.5 to 2.5.
+    # height: 0.0
+    # Shoulder to elbow, in metres. If set, it wins over the wearer's own. Range: 0.01 to 2.
     upper_arm_length: 0.3
-    # Elbow to wrist, in metres. Range: 0.01 to 2.
+    # Elbow to wrist, in metres. If set, it wins over the wearer's own. Range: 0.01 to 2.
     forearm_length: 0.26
     # Where the shoulder is in fixed_frame, in metres; with torso_to_shoulder, the trunk. Range: -1000 to 1000.
     shoulder_position: [0.0, 0.0, 0.0]

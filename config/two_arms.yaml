@@ -1,5 +1,5 @@
 # Both arms on one trunk. Copy it, edit it, and launch with rig:=YOUR_COPY.
-# /rig_node/calibrate and /rig_node/check guide both arms at once.
+# /rig_node/calibrate, /rig_node/quick_calibrate and /rig_node/check guide both arms at once.
 format: 1
 fixed_frame: odom
 
@@ -12,10 +12,10 @@ imus:
 
 arms:
   left:
-    calibration_file: ~/.ros/imu_kinematics/left_arm.yaml
+    calibration_folder: ~/.ros/imu_kinematics
     torso_to_shoulder: [0.0, 0.19, 0.0]
     require_check: true
   right:
-    calibration_file: ~/.ros/imu_kinematics/right_arm.yaml
+    calibration_folder: ~/.ros/imu_kinematics
     torso_to_shoulder: [0.0, -0.19, 0.0]
     require_check: true

@@ -69,9 +69,14 @@ def recorder(folder: str, rig: Rig) -> list[Action]:
 
 def start(context: LaunchContext) -> list[Action]:
     description, package = describe_rig(context), choose_driver(context)
+    check = {"require_check": _launch.is_on(context, "require_check")}
+    notes = _launch.with_wearer(
+        context, description, **(check if context.launch_configurations["require_check"] else {})
+    )
     suit_rig_to_driver(description, package)
     rig = Rig.from_dict(description)
     actions = [
+        *notes,
         *vendor_drivers(package, rig),
         *_launch.estimators(context, description, use_sim_time=False, with_drivers=package == BUILTIN),
         *map(_launch.driver, rig.whisker_ports),
@@ -103,7 +108,13 @@ def generate_launch_description() -> LaunchDescription:
             _launch.argument(
                 "whisker_port", "", "The serial port of the whiskers' board, in place of the rig's."
             ),
-            _launch.argument("side", "", "The arm that a guided calibration is for: left or right."),
+            _launch.argument("side", "", "The arm that is worn: left or right."),
+            _launch.argument(
+                "require_check",
+                "",
+                "With true, nothing is valid until a check or a calibration has passed. Empty for the rig's.",
+                ["", "true", "false"],
+            ),
             _launch.argument("namespace", "", "A namespace for the whole rig."),
             *_launch.calibration_arguments(),
             _launch.argument("record", "", "A new folder in which to record sensors and results."),

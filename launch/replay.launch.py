@@ -21,8 +21,20 @@ def describe_rig(context: LaunchContext, recording: Path) -> dict[str, Any]:
     else:
         sensors = open_recording(recording).sensors
         description = rig_for_sensors(sensors, with_whiskers=bool(given["whisker_calibration"]))
+        if given["wearer"]:
+            description["arm"] = {}
     _launch.with_calibrations(context, description)
     return description
+
+
+def named_by_the_calibration(context: LaunchContext) -> dict[str, str]:
+    """A file that is named brings its wearer, as in the replay verb."""
+    file = context.launch_configurations["arm_calibration"]
+    if not (file and Path(file).expanduser().is_file()):
+        return {}
+    from imu_kinematics.wearer._store import owner_of  # the arm is slow to import
+
+    return {"wearer": owner_of(file)}
 
 
 def bag_player(recording: Path, rig: Rig, rate: float, loop: bool) -> list[Action]:
@@ -42,6 +54,7 @@ def bag_player(recording: Path, rig: Rig, rate: float, loop: bool) -> list[Actio
 def start(context: LaunchContext) -> list[Action]:
     recording = Path(context.launch_configurations["recording"]).expanduser().absolute()
     description = describe_rig(context, recording)
+    notes = _launch.with_wearer(context, description, **named_by_the_calibration(context))
     rig = Rig.from_dict(description)
     rate, loop = _launch.number(context, "rate"), _launch.is_on(context, "loop")
     if rate is None or not rate > 0:
@@ -54,7 +67,7 @@ def start(context: LaunchContext) -> list[Action]:
             _launch.node(spec), "player_node", then=Shutdown(reason="the recording has ended")
         )
     isolation = _launch.on_loopback() if _launch.is_on(context, "loopback") else []
-    return [*isolation, *_launch.estimators(context, description, use_sim_time=True), *player]
+    return [*notes, *isolation, *_launch.estimators(context, description, use_sim_time=True), *player]
 
 
 def generate_launch_description() -> LaunchDescription:

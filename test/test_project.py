@@ -31,9 +31,10 @@ MAY_IMPORT = {
     "recordings": ESTIMATORS | {"messages"},
     "rig": ESTIMATORS | {"messages", "recordings", "simulation"},
     "report": ESTIMATORS | {"messages", "recordings"},
-    "wearer": ESTIMATORS | {"recordings"},
+    "wearer": ESTIMATORS | {"recordings", "rig"},
     "nodes": ESTIMATORS | {"wearer", "messages", "devices", "recordings", "rig", "simulation"},
-    "cli": ESTIMATORS | {"messages", "devices", "recordings", "rig", "simulation", "report", "nodes"},
+    "cli": ESTIMATORS
+    | {"messages", "devices", "recordings", "rig", "simulation", "report", "wearer", "nodes"},
 }
 ROS = re.compile(r"rclpy|tf2_ros|launch(_ros)?|ament_index_python|\w+_(msgs|srvs|interfaces)")
 OUTSIDE_WORLD = {"time", "datetime", "pathlib", "os", "yaml", "rosbags", "click", "matplotlib"}

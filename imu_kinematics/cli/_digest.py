@@ -17,6 +17,7 @@ from ..recordings._export import due_rows
 from ..recordings._overview import Overview
 from ..rig._description import Rig, own_frame
 from ..sensors._samples import Samples
+from ..wearer._store import ArmStore
 
 Cells = dict[str, float]
 
@@ -135,7 +136,7 @@ class Digest:
                 if spec.settings["mount_frame"]:
                     self._carriers[base_frame] = spec.topic("whisker/base_pose")
         for spec in rig.of("arm_node"):
-            settings = spec.settings
+            settings, lengths = spec.settings, ArmStore(spec.namespace, spec.parameters).lengths.metres
             origin, prefix = settings["shoulder_position"], settings["joint_prefix"]
             if driver := played.get(spec.topic("forearm/imu/data") + "_raw") or played.get(
                 player.topic("forearm/imu/data_raw")
@@ -143,7 +144,7 @@ class Digest:
                 readers = {
                     spec.topic("arm/joint_states"): partial(_joints, prefix, ""),
                     spec.topic("arm/joint_sigmas"): partial(_joints, prefix, "_sigma"),
-                    spec.topic("arm/elbow_pose"): partial(_elbow, origin, settings["upper_arm_length"]),
+                    spec.topic("arm/elbow_pose"): partial(_elbow, origin, lengths[0]),
                     spec.topic("arm/wrist_pose"): partial(_wrist, origin),
                     spec.topic("arm/wrist_covariance"): _wrist_sigma,
                 }

@@ -72,13 +72,18 @@ def replay(
 
     It loses no sample, and runs in a DDS domain of its own that no robot can hear.
     """
-    from ..rig._choices import apply_choices, rig_for_sensors
+    from ..rig._choices import apply_choices, choose_for_arms, rig_for_sensors
     from ..rig._description import Rig, read_rig
+    from ..wearer._store import ArmStore, owner_of
 
     if rig_file:
         description = read_rig(rig_file)
     else:
         description = rig_for_sensors(recording.sensors, with_whiskers=bool(choices["whisker_calibration"]))
+    if choices["arm_calibration"] and "arms" not in description:  # a file that is named brings its wearer
+        description.setdefault("arm", {})
+        for note in choose_for_arms(description, wearer=owner_of(choices["arm_calibration"])):
+            click.echo(note, err=True)
     apply_choices(description, **choices)
     if not rig_file and "arm" in description and "pos" in recording.sensors.get("torso", ()):
         description["arm"]["use_torso_pose"] = True
@@ -86,8 +91,10 @@ def replay(
     files = filter(None, [rig_file, *(spec.parameters.get("calibration_file") for spec in rig.nodes)])
     inputs = [*recording.paths, *files]
     for arm in rig.of("arm_node"):  # live, it would wait for a guided calibration
-        if not Path(path := arm.parameters.get("calibration_file", "")).is_file():
-            raise InputError(f"the arm's calibration_file {path!r} does not exist; give one with -c")
+        store = ArmStore(arm.namespace, arm.parameters)
+        if not store.entry:
+            raise InputError(f"the arm has no calibration ({store.absence}); give one with -c")
+        inputs.append(store.entry.path)
     check_outputs(output, report, inputs)
     if report:
         from ..report._rig import rig_page

@@ -1,34 +1,79 @@
-"""The live guided calibration, and the fit and saving that follow."""
+"""The live guided calibrations, long and quick, and the fit and saving that follow."""
 
 import time
 from concurrent.futures import Future
-from pathlib import Path
 from typing import Any
 
 from .._errors import InputError
 from ..arm import ArmCalibration, GuidedCalibration
-from ..recordings import save_calibration
+from ..arm._placement import parse_placement
 from ._arm_prompts import Prompts
+from ._arm_wearer import Wearer
+from ._base import BaseNode
 from ._worker import in_background
 
 _LONGEST_SILENCE = 5.0  # s
+_ARM = frozenset(("upper_arm", "forearm"))
 
 
 class Guide:
-    def __init__(self, prompts: Prompts, path: Path | None) -> None:
-        self._prompts, self._path = prompts, path
+    def __init__(self, node: BaseNode, prompts: Prompts, wearer: Wearer) -> None:
+        self._prompts, self._wearer, self._name = prompts, wearer, node.get_fully_qualified_name()
+        self._use_mag = node.settings["use_mag"]
+        self._placement = parse_placement(node.settings["placement"])
         self._routine: GuidedCalibration | None = None
         self._fit: Future[ArmCalibration] | None = None
-        self._heard_at = 0.0
+        self._heard_at, self._failure = 0.0, ""
+        self._is_quick = self._was_asked_for = False
+        # It starts by itself only once, and never in the place of a calibration, be that a misfit.
+        self._unheard = set(_ARM)
+        self._is_due = not wearer.store.entry and not self.obstacle(quick=True)
 
     @property
     def running(self) -> bool:
         return bool(self._routine or self._fit)
 
-    def start(self, side: str, use_mag: bool) -> None:
-        if self.running:
-            raise InputError("a calibration is under way; ~/reset ends it")
-        self._routine, self._heard_at = GuidedCalibration(side, use_mag=use_mag), time.monotonic()
+    @property
+    def remedy(self) -> str:
+        """The cheapest way to a new calibration."""
+        if not self._placement.keys() >= _ARM:
+            return f"call {self._name}/calibrate"
+        return f"call {self._name}/quick_calibrate and keep upright and still for five seconds"
+
+    @property
+    def why_uncalibrated(self) -> str:
+        """For a node without a tracker, with what comes next."""
+        store = self._wearer.store
+        if store.entry:
+            return "waiting for the other arm's calibration to end"
+        if self._is_due:
+            step = f"it will calibrate once it hears {' and '.join(sorted(self._unheard))}"
+        elif not store.side:
+            step = f"set side to left or right, then {self.remedy}"
+        else:
+            step = (
+                f"the last attempt failed ({self._failure}); {self.remedy}" if self._failure else self.remedy
+            )
+        return f"not calibrated ({store.absence}): {step}"
+
+    def obstacle(self, quick: bool) -> str:
+        """Why that routine cannot start now, or nothing. The quick one waits for ever, so it gives way."""
+        if self._fit or (self._routine and not self._is_quick):
+            return "a calibration is under way; ~/reset ends it"
+        if not self._wearer.store.side:
+            return "set the parameter side to left or right first"
+        if quick and not self._placement.keys() >= _ARM:
+            return "the quick calibration needs the parameter placement, for upper_arm and forearm"
+        return ""
+
+    def start(self, quick: bool, was_asked_for: bool = True) -> None:
+        if obstacle := self.obstacle(quick):
+            raise InputError(obstacle)
+        self._routine = GuidedCalibration(
+            self._wearer.store.side, use_mag=self._use_mag, placement=self._placement, quick=quick
+        )
+        self._is_quick, self._was_asked_for, self._is_due = quick, was_asked_for, False
+        self._heard_at, self._failure = time.monotonic(), ""
         self._prompts.show(self._routine.prompt, 0.0)
 
     def cancel(self) -> None:
@@ -36,6 +81,10 @@ class Guide:
             self._fail("it was cancelled")
 
     def update(self, segment: str, *sample: Any, **options: Any) -> None:
+        if self._is_due:
+            self._unheard.discard(segment)
+            if not self._unheard:
+                self.start(quick=True, was_asked_for=False)
         if self._routine:
             self._routine.update(segment, *sample, **options)
             if segment == "forearm":
@@ -53,7 +102,7 @@ class Guide:
             elif routine.finished:
                 self._routine, self._fit = None, in_background(routine.prepare_fit())
                 self._prompts.show("Relax while the axes are fitted", 0.99)
-            elif time.monotonic() - self._heard_at > _LONGEST_SILENCE:
+            elif not self._is_quick and time.monotonic() - self._heard_at > _LONGEST_SILENCE:
                 self._fail("the forearm sensor is silent")
             else:
                 self._prompts.show(routine.prompt, routine.progress)
@@ -67,13 +116,11 @@ class Guide:
 
     def _saved(self, calibration: ArmCalibration) -> ArmCalibration:
         """Not on the fit's thread, which goes on after a cancel."""
-        if self._path:
-            self._path.parent.mkdir(parents=True, exist_ok=True)
-            save_calibration(self._path, calibration)
-        saved = f"saved to {self._path}" if self._path else "not saved, as calibration_file is not set"
+        saved = self._wearer.take(calibration, self._was_asked_for)
         self._prompts.show("; but ".join([f"Calibrated, and {saved}", *calibration.doubts]), 1.0)
         return calibration
 
     def _fail(self, reason: str) -> None:
         self._routine = self._fit = None
+        self._failure = reason
         self._prompts.show(f"Calibration failed, and nothing was saved: {reason}", 0.0)

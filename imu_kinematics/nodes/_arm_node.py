@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from sensor_msgs.msg import Imu
@@ -15,14 +14,14 @@ from .._errors import InputError
 from ..arm import ArmCalibration, ArmEstimate, ArmTracker
 from ..arm.tracking._states import HELD_STATES, VALID_STATES
 from ..messages import _cdr
-from ..recordings import load_calibration
 from ..rig._body import WornArm
-from ..wearer._verdict import StoredVerdict
+from ..wearer._account import as_values
 from ._arm_guide import Guide
 from ._arm_outputs import ArmOutputs
 from ._arm_prompts import Prompts
 from ._arm_robot import Encoders, TrunkPose
 from ._arm_status import Status
+from ._arm_wearer import Wearer
 from ._base import EstimatorNode
 from ._description_output import DescriptionOutput
 from ._health import CHECK_PERIOD, WARN, Awaited, Condition
@@ -38,24 +37,20 @@ class ArmNode(EstimatorNode):
         super().__init__("arm_node", **options)
         settings = self.settings
         self._has_trunk_pose = settings["use_torso_pose"] or bool(settings["torso_frame"])
-        path = Path(settings["calibration_file"]).expanduser() if settings["calibration_file"] else None
-        # A file that is not there yet is the one that a guided calibration will write.
-        calibration = load_calibration(path, ArmCalibration) if path and path.exists() else None
-        # A replay's misfit is the recording's, and must not be held against the wearer.
-        self._verdict = StoredVerdict(path) if path and not self.get_parameter("use_sim_time").value else None
-        if self._verdict and self._verdict.problem:
-            self.get_logger().warning(self._verdict.problem)
-        self.tracker = self._make_tracker(calibration) if calibration else None
-        for doubt in calibration.doubts if calibration else ():
-            self.get_logger().warning(doubt)
+        self._wearer = Wearer(self)
+        store = self._wearer.store
+        self.tracker = self._make_tracker(store.calibration) if store.calibration else None
         self.on_calibrated: Callable[[ArmCalibration], None] = self.use
-        self.worn = WornArm.of(self.get_namespace(), settings, calibration)
+        self.worn = WornArm.of(self.get_namespace(), settings, store.side, store.lengths.metres)
         markers = self.output(MarkerArray, "arm/markers")
-        self.results, self._status = ArmOutputs(self, self.worn, markers), Status(self)
+        self.results = ArmOutputs(self, self.worn, markers)
+        self._status = Status(self, partial(as_values, store))
         self.prompts = Prompts(self, markers, settings["fixed_frame"], settings["shoulder_position"])
-        self._guide, self._description = Guide(self.prompts, path), DescriptionOutput(self, [self.worn])
+        self.guide = Guide(self, self.prompts, self._wearer)
+        self._description = DescriptionOutput(self, [self.worn])
         self._is_checking, self._stamp_ns, self.is_shown_elsewhere = False, 0, False
         self.offer("~/calibrate", self.start_calibration)
+        self.offer("~/quick_calibrate", partial(self.start_calibration, quick=True))
         self.offer("~/check", self.start_check)
         self.every(CHECK_PERIOD, self._tend)
         self.encoders = Encoders(self, self._on_encoders)
@@ -68,30 +63,25 @@ class ArmNode(EstimatorNode):
         for segment in ("upper_arm", "forearm"):
             handle = partial(self._on_imu, segment)
             self.listen(Imu, f"{segment}/imu/data", handle, stale_after=settings["stale_after"])
-        self._begin(needs_check=settings["require_check"])
+        self._begin(needs_check=settings["require_check"] or (bool(store.doubt) and self._wearer.is_live))
 
     @property
     def is_calibrating(self) -> bool:
-        return self._guide.running
+        return self.guide.running
 
     @property
     def is_guiding(self) -> bool:
-        return self._guide.running or self._is_checking
+        return self.guide.running or self._is_checking
 
     def _make_tracker(self, calibration: ArmCalibration) -> ArmTracker:
         settings = self.settings
-        if calibration.side and settings["side"] not in ("", calibration.side):
-            raise InputError(
-                f"side is {settings['side']}, but calibration_file is of a {calibration.side} arm"
-            )
         tracker = ArmTracker(
             calibration,
-            lengths=(settings["upper_arm_length"], settings["forearm_length"]),
+            lengths=self._wearer.store.lengths.metres,
             torso_pose=self._has_trunk_pose,
             **{name: settings[name] for name in _TRACKER_SETTINGS},
         )
-        if self._verdict:
-            self._verdict.restore(tracker)
+        self._wearer.watch(tracker)
         return tracker
 
     def use(self, calibration: ArmCalibration, needs_check: bool = False) -> None:
@@ -112,34 +102,30 @@ class ArmNode(EstimatorNode):
 
     def reset(self) -> None:
         """Evidence against the calibration outlasts it: a check begins in its place."""
-        self._guide.cancel()
+        self.guide.cancel()
         was_held = self.tracker is not None and bool(self.tracker._supervisor.faults)
         if self.tracker:
             self.tracker.reset()
         if self._trunk:
             self._trunk.forget()
         self._is_checking = False
-        if was_held and not self._guide.running:
+        if was_held and not self.guide.running:
             self.start_check()
         self._begin(needs_check=not self._is_checking and (self.settings["require_check"] or was_held))
 
-    def start_calibration(self) -> str:
-        side = self.settings["side"] or (self.tracker.calibration.side if self.tracker else None)
-        if not side:
-            raise InputError("set the parameter side to left or right first")
-        self._guide.start(side, self.settings["use_mag"])
+    def start_calibration(self, quick: bool = False) -> str:
+        self.guide.start(quick)
         self._is_checking = False
         if self.tracker:  # whoever calibrates anew has had a reason to
             self.tracker.demand_check()
-            if self._verdict:
-                self._verdict.distrust()
+            self._wearer.distrust()
         self._tell_state()
         return FOLLOW_THE_PROMPTS
 
     def start_check(self) -> str:
-        if not self.tracker or self._guide.running:
+        if not self.tracker or self.guide.running:
             raise InputError(
-                "a calibration is under way" if self._guide.running else "there is no calibration"
+                "a calibration is under way" if self.guide.running else "there is no calibration"
             )
         self.tracker.start_check()
         self._is_checking = True
@@ -151,18 +137,12 @@ class ArmNode(EstimatorNode):
         # From Kilted on, a context that ends also destroys a node whose start was refused.
         if self.context.ok() and hasattr(self, "_status") and self._status.state != "stopped":
             self._status.stop()
-            self._keep_verdict()
+            self._wearer.keep_verdict()
         super().destroy_node()
 
-    def _keep_verdict(self) -> None:
-        if self._verdict and self.tracker:
-            self._verdict.follow(self.tracker)
-
     def _tend(self) -> None:
-        self._keep_verdict()
-        if calibration := self._guide.poll():
-            if self._verdict:
-                self._verdict.clear()
+        self._wearer.keep_verdict()
+        if calibration := self.guide.poll():
             self.on_calibrated(calibration)
         if self.tracker and self._is_checking:
             self._is_checking = self.tracker.state == "checking"
@@ -178,24 +158,29 @@ class ArmNode(EstimatorNode):
 
     def _tell_state(self) -> None:
         """Between samples. A valid state comes only with an estimate."""
-        if self._guide.running:
+        if self.guide.running:
             self._status.set("calibrating", self.prompts.text)
         elif not self.tracker:
-            path, service = self.settings["calibration_file"], f"{self.get_fully_qualified_name()}/calibrate"
-            missing = f"{path} does not exist" if path else "no calibration_file"
-            self._status.set("uncalibrated", f"not calibrated ({missing}): call {service}")
+            self._status.set("uncalibrated", self.guide.why_uncalibrated)
         elif self.health.is_starved and self.tracker.state not in HELD_STATES:
             self._status.set("stale", "an arm sensor is silent")
         elif not (self.tracker.state in VALID_STATES and not self._status.valid):
-            self._status.set(self.tracker.state, self.tracker.reason, self._stamp_ns or None)
+            self._status.set(self.tracker.state, self._reason(self.tracker), self._stamp_ns or None)
+
+    def _reason(self, tracker: ArmTracker) -> str:
+        """Where the output waits for a person, it says what that person can do."""
+        if tracker.state not in ("misfit", "unchecked"):
+            return tracker.reason
+        doubt = f" ({doubt})" if (doubt := self._wearer.store.doubt) else ""
+        return f"{tracker.reason}{doubt}; for a new calibration, {self.guide.remedy}"
 
     def _on_encoders(self, t: float, readings: dict[str, float]) -> None:
-        self._guide.update_encoders(t, readings)
+        self.guide.update_encoders(t, readings)
         if self.tracker:
             self.tracker.update_encoders(t, readings)
 
     def _take(self, segment: str, *sample: Any, **options: Any) -> ArmEstimate | None:
-        self._guide.update(segment, *sample, **options)
+        self.guide.update(segment, *sample, **options)
         return self.tracker.update(segment, *sample, **options) if self.tracker else None
 
     def _on_north(self, segment: str, data: bytes) -> None:
@@ -216,9 +201,9 @@ class ArmNode(EstimatorNode):
             tilt_sigma=math.sqrt(max(0.0, covariance[0], covariance[4])),
             heading_sigma=math.sqrt(max(0.0, covariance[8])) if self._has_north[segment] else math.inf,
         )
-        if estimate and self.tracker and not self._guide.running:
+        if estimate and self.tracker and not self.guide.running:
             self._stamp_ns = self.encoders.now_ns = stamp_ns
-            self._status.set(estimate.state, self.tracker.reason, stamp_ns)
+            self._status.set(estimate.state, self._reason(self.tracker), stamp_ns)
             if estimate.valid:
                 self._publish(stamp_ns, estimate, self.tracker)
 
@@ -240,14 +225,14 @@ class ArmNode(EstimatorNode):
             condition.warnings["guided"] = f"{status.state}, so no output: {self.prompts.text}"
         elif status.state in HELD_STATES:
             condition.errors[status.state] = (
-                f"no output until ~/check or ~/calibrate succeeds: {status.reason}"
+                f"no output until ~/check or a calibration succeeds: {status.reason}"
             )
         elif status.valid and status.reason:
             condition.warnings[status.state] = status.reason
         elif not status.valid and not (status.state == "stale" and self.health.is_starved):
             condition.errors[status.reason] = f"no output: {status.reason}"
         problems = {"encoders": self.encoders.problem, "trunk": self._trunk.problem if self._trunk else ""}
-        problems["verdict"] = self._verdict.problem if self._verdict and status.state in HELD_STATES else ""
+        problems["verdict"] = self._wearer.problem if status.state in HELD_STATES else ""
         condition.warnings |= {kind: text for kind, text in problems.items() if text}
         if self.tracker:
             condition.warnings |= {note[:24]: note for note in self.tracker.notes}

@@ -1,6 +1,7 @@
 """The arm's state on arm/status, and the part of it that fits in arm/valid."""
 
 import time
+from collections.abc import Callable
 
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -17,8 +18,8 @@ _FAREWELL = Duration(seconds=0.3)  # for subscribers to acknowledge that the nod
 
 
 class Status:
-    def __init__(self, node: EstimatorNode) -> None:
-        self._node = node
+    def __init__(self, node: EstimatorNode, account: Callable[[], dict[str, str]]) -> None:
+        self._node, self._account = node, account
         self._valid_output = node.output(Bool, "arm/valid", latched=True)
         self._status_output = node.output(DiagnosticArray, "arm/status", latched=True)
         self._valid_output.publish(_cdr.write_bool(False))
@@ -38,7 +39,8 @@ class Status:
             self._valid_output.publish(_cdr.write_bool(self.valid))
             self._node.health.report_soon()
         name = self._node.get_fully_qualified_name()
-        values = [KeyValue(key="state", value=state), KeyValue(key="reason", value=reason)]
+        said = {"state": state, "reason": reason, **self._account()}
+        values = [KeyValue(key=key, value=value) for key, value in said.items()]
         level = OK if state == "tracking" else WARN if self.valid else ERROR
         array = DiagnosticArray(
             status=[DiagnosticStatus(level=level, name=name, message=state, hardware_id=name, values=values)]

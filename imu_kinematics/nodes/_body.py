@@ -57,20 +57,34 @@ class BodyGuide:
         markers = node.output(MarkerArray, "arm/markers")
         self._prompts = Prompts(node, markers, settings["fixed_frame"], settings["shoulder_position"])
         self._description = DescriptionOutput(node, [arm.worn for arm in body.arms])
-        node.offer("~/calibrate", partial(self._start, ArmNode.start_calibration))
-        node.offer("~/check", partial(self._start, ArmNode.start_check))
+        node.offer("~/calibrate", partial(self._calibrate, quick=False))
+        node.offer("~/quick_calibrate", partial(self._calibrate, quick=True))
+        node.offer("~/check", self._check)
         node.every(CHECK_PERIOD, self._tend)
 
-    def _start(self, start: Callable[[ArmNode], str]) -> str:
+    def _calibrate(self, quick: bool) -> str:
         for arm in self._body.arms:
-            if arm.is_calibrating or (start is ArmNode.start_check and not arm.tracker):
+            if obstacle := arm.guide.obstacle(quick):
+                raise InputError(f"{arm.worn.side} arm: {obstacle}")
+        return self._start(partial(ArmNode.start_calibration, quick=quick))
+
+    def _check(self) -> str:
+        for arm in self._body.arms:
+            if arm.is_calibrating or not arm.tracker:
                 problem = "a calibration is under way" if arm.is_calibrating else "there is no calibration"
                 raise InputError(f"{arm.worn.side} arm: {problem}")
+        return self._start(ArmNode.start_check)
+
+    def _start(self, start: Callable[[ArmNode], str]) -> str:
+        self._speak_for_both()
+        for arm in self._body.arms:
+            start(arm)
+        return FOLLOW_THE_PROMPTS
+
+    def _speak_for_both(self) -> None:
+        self._is_guiding = True
         for arm in self._body.arms:
             arm.prompts.is_quiet = True
-            start(arm)
-        self._is_guiding = True
-        return FOLLOW_THE_PROMPTS
 
     def _tend(self) -> None:
         arms = self._body.arms
@@ -78,6 +92,8 @@ class BodyGuide:
         self._description.tend()
         for arm in arms:
             arm.is_shown_elsewhere = self._description.is_shown
+        if any(arm.is_calibrating for arm in arms):  # it may have started by itself
+            self._speak_for_both()
         if not self._is_guiding:
             return
         guided = [arm for arm in arms if arm.is_guiding]
@@ -87,8 +103,9 @@ class BodyGuide:
             who = "Both arms" if len(alike) > 1 else f"{behind.worn.side.capitalize()} arm"
             self._prompts.show(f"{who}: {behind.prompts.text}", behind.prompts.progress)
             return
-        outcomes = [f"{arm.worn.side.capitalize()} arm: {arm.prompts.text}" for arm in arms]
-        self._prompts.show(". ".join(outcomes), min(arm.prompts.progress for arm in arms))
+        told = [arm for arm in arms if arm.prompts.text]
+        outcomes = [f"{arm.worn.side.capitalize()} arm: {arm.prompts.text}" for arm in told]
+        self._prompts.show(". ".join(outcomes), min(arm.prompts.progress for arm in told))
         self._is_guiding = False
         for arm in arms:
             arm.prompts.is_quiet = False

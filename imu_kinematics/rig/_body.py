@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, cast
 
-from ..arm import JOINTS, ArmCalibration, ArmEstimate
+from ..arm import JOINTS, ArmEstimate
 from ..geometry._scalar import Quaternion, Vector, conjugate, from_rotvec, multiply, rotate, scale
 from ._description import own_frame
 
@@ -43,13 +43,15 @@ class WornArm:
     joint_prefix: str
 
     @classmethod
-    def of(cls, namespace: str, settings: Mapping[str, Any], calibration: ArmCalibration | None) -> "WornArm":
-        """From all of an arm_node's parameters."""
+    def of(
+        cls, namespace: str, settings: Mapping[str, Any], side: str, lengths: tuple[float, float]
+    ) -> "WornArm":
+        """From all of an arm_node's parameters, with the side and lengths from the wearer's store."""
         x, y, z = settings["torso_to_shoulder"]
         return cls(
             namespace,
-            settings["side"] or (calibration and calibration.side) or "right",
-            (settings["upper_arm_length"], settings["forearm_length"]),
+            side or "right",
+            lengths,
             (x, y, z),
             settings["torso_frame"] or settings["trunk_frame"] or own_frame(namespace, "arm_trunk"),
             settings["joint_prefix"],

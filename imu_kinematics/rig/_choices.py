@@ -7,9 +7,11 @@ from typing import Any
 from .._errors import InputError
 from ..messages._topics import is_whisker, namespace_of
 from ._description import FORMAT, WRIST_POSE
+from ._parameters import PARAMETERS
 
 _ON_WRIST = {"whisker/base_pose": WRIST_POSE}
 _WRIST_DRIFT = 0.001
+_OF_THE_WEARER = ("height", "upper_arm_length", "forearm_length")
 
 
 def _absolute(path: Path | str) -> str:
@@ -35,6 +37,28 @@ def rig_for_sensors(sensors: Mapping[str, Collection[str]], *, with_whiskers: bo
     if not imus and not whiskers:
         raise InputError("nothing to replay: an IMU needs gyr and acc, or quat; a whisker, its calibration")
     return {"format": FORMAT, "imus": imus, "whiskers": whiskers}
+
+
+def choose_for_arms(rig: dict[str, Any], **choices: Any) -> list[str]:
+    """Set parameters of each arm. Returns what the user should be told.
+
+    The lengths in a rig file are those of its own wearer, so they are dropped for anybody else.
+    """
+    arms = [rig["arm"]] if "arm" in rig else list(rig.get("arms", {}).values())
+    if choices and not arms:
+        raise InputError(f"{' and '.join(choices)} cannot be set, as the rig has no arm")
+    declared, dropped = PARAMETERS["arm_node"], set[str]()
+    choices = {name: declared[name].check(name, value) for name, value in choices.items()}
+    for arm in arms:
+        own = declared["wearer"].check("wearer", arm.get("wearer") or "")
+        if choices.get("wearer", "") not in ("", own) or "height" in choices:
+            dropped |= {name for name in _OF_THE_WEARER if arm.pop(name, None) is not None}
+        arm |= choices
+    if not dropped:
+        return []
+    return [
+        f"Not using the rig file's {' and '.join(sorted(dropped))}, as another wearer or height is given."
+    ]
 
 
 def apply_choices(

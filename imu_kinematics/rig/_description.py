@@ -44,7 +44,15 @@ _SENSOR_TOPICS = {
 }
 _POSE_OUTPUTS = {"arm_node": ("arm/elbow_pose", WRIST_POSE), "pose_node": ("pose",)}
 _SHARED_BY_ARMS = ("torso/imu/data", "torso/pose", "exoskeleton/joint_states")
-_ONE_TRUNK = ("shoulder_position", "use_torso", "use_torso_pose", "torso_frame", "trunk_frame", "fixed_frame")
+_ONE_TRUNK = (
+    "wearer",
+    "shoulder_position",
+    "use_torso",
+    "use_torso_pose",
+    "torso_frame",
+    "trunk_frame",
+    "fixed_frame",
+)
 _HALF_A_TRUNK = 0.19  # m from its middle to a shoulder
 _LINK = ("baudrate", "rate")
 _WORD = r"(?!.*__)[A-Za-z_][A-Za-z0-9_]*"
@@ -216,7 +224,7 @@ class Rig:
                 )
         for name in ("joint_prefix", "calibration_file"):
             values = [arm.parameters.get(name) for arm in self.of("arm_node")]
-            if None not in values and len(set(values)) < len(values):
+            if (name == "joint_prefix" or all(values)) and len(set(values)) < len(values):
                 raise InputError(f"arms.left and arms.right must not have the same {name}")
         if not self.nodes:
             raise InputError("the rig is empty: give it imus, an arm, whiskers or a pose filter")
@@ -319,7 +327,7 @@ _QuotingDumper.add_representer(
 
 def write_quoted(path: Path, document: Mapping[str, Any]) -> Path:
     """A rig or a parameter file in which text stays text."""
-    path.write_text(yaml.dump(document, Dumper=_QuotingDumper, sort_keys=False), "utf-8")
+    path.write_text(yaml.dump(document, Dumper=_QuotingDumper, sort_keys=False, allow_unicode=True), "utf-8")
     return path
 
 
@@ -338,10 +346,8 @@ def read_rig(path: Path) -> dict[str, Any]:
         document[key] = {name: section or {} for name, section in (document.get(key) or {}).items()}
         sections += document[key].values()
     for section in sections:
-        if section.get("calibration_file"):
-            section["calibration_file"] = str(
-                path.absolute().parent / Path(section["calibration_file"]).expanduser()
-            )
+        for key in filter(section.get, ("calibration_file", "calibration_folder")):
+            section[key] = str(path.absolute().parent / Path(section[key]).expanduser())
     if array := document.get("whisker_array"):
         files = array.get("calibration_files") or []
         array["calibration_files"] = [

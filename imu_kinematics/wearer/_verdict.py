@@ -21,11 +21,15 @@ from ..recordings._yaml import read_yaml
 _FAULTS = {fault.name.lower(): fault for fault in Fault if fault & (VERDICTS | Fault.UNCHECKED)}
 
 
+def verdict_path(calibration_file: Path) -> Path:
+    return Path(os.path.realpath(calibration_file) + ".verdict")
+
+
 class StoredVerdict:
     """`problem` says why verdicts cannot be kept, if they cannot."""
 
     def __init__(self, calibration_file: Path) -> None:
-        self.path = Path(os.path.realpath(calibration_file) + ".verdict")
+        self.path = verdict_path(calibration_file)
         self.problem = ""
         self._fault, self._axis = 0, [0.0]  # by its flexion axis, a calibration is told from a later one
         try:
@@ -52,11 +56,6 @@ class StoredVerdict:
             self._write(verdict)
         elif tracker._supervisor.is_cleared:
             self._write(0)
-
-    def clear(self) -> None:
-        """For a new calibration."""
-        self._fault = Fault.UNCHECKED  # whatever the file holds
-        self._write(0)
 
     def _read(self, calibration: ArmCalibration) -> int:
         try:

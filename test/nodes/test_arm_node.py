@@ -16,7 +16,6 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, Float32, String
 from visualization_msgs.msg import MarkerArray
 
-from imu_kinematics import InputError
 from imu_kinematics.arm import JOINTS, ArmCalibration, ArmTracker, GuidedCalibration
 from imu_kinematics.geometry._quaternions import quat_conjugate, quat_from_rotvec, quat_rotate
 from imu_kinematics.recordings import load_calibration
@@ -258,8 +257,8 @@ def test_a_failed_guided_calibration_keeps_the_file_but_not_its_trust(bench, arm
 def test_the_side_is_never_guessed(bench, arm_scene):
     bench.start("arm_node")
     assert "side" in bench.call("arm_node/calibrate").message
-    with pytest.raises(InputError, match="side is left, but calibration_file is of a right arm"):
-        bench.start("arm_node", "/other", calibration_file=arm_scene().file, side="left")
+    other = bench.start("arm_node", "/other", calibration_file=arm_scene().file, side="left")
+    assert other.tracker is None and "is of a right arm, but side is left" in bench.report(other).message
 
 
 def test_every_estimate_comes_with_its_sigmas_and_the_state_with_a_heartbeat(bench, arm_scene):

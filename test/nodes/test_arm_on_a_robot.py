@@ -9,7 +9,7 @@ pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
 from arm.arm_runs import calibration
 from geometry_msgs.msg import PoseStamped, TransformStamped
-from nodes.wearing import LATCHED, watch_states, wear
+from nodes.wearing import LATCHED, start_rig, watch_states, wear
 from ros_bench import header, oriented, pose, seconds, wxyz, xyz
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
@@ -45,14 +45,6 @@ def look_up(messages, frame):
         )
         path.insert(0, link.header.frame_id)
     return path, position, quat
-
-
-def start_rig(bench, rig):
-    node = bench.start("rig_node", rig_file=str(rig))
-    for member in node.members:
-        bench.nodes.append(member)
-        bench.executor.add_node(member)
-    return node
 
 
 def test_tf_is_a_chain_in_which_the_frames_keep_their_poses(bench, arm_scene, tf):

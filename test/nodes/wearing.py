@@ -29,6 +29,14 @@ def wear(bench, arm, start, end, namespace="", segments=ORDER, turn=(1, 0, 0, 0)
             return
 
 
+def start_rig(bench, rig):
+    node = bench.start("rig_node", rig_file=str(rig))
+    for member in node.members:
+        bench.nodes.append(member)
+        bench.executor.add_node(member)
+    return node
+
+
 def angle_errors(joints, arm):
     assert all(tuple(message.name) == JOINTS for message in joints)
     t = np.array([seconds(message) for message in joints])

@@ -11,6 +11,7 @@ from ament_index_python.packages import get_package_share_directory, get_package
 from launch import Action, LaunchContext
 from launch.actions import (
     DeclareLaunchArgument,
+    LogInfo,
     OpaqueFunction,
     RegisterEventHandler,
     SetEnvironmentVariable,
@@ -20,7 +21,7 @@ from launch.event_handlers import OnProcessExit
 from launch_ros.actions import Node
 
 from ..._errors import InputError
-from ...rig._choices import apply_choices
+from ...rig._choices import apply_choices, choose_for_arms
 from ...rig._description import NodeSpec, Rig, write_quoted
 from ...rig._drivers import BUILTIN, driver_specs
 from .._isolation import require_dds, this_host_environment
@@ -42,6 +43,8 @@ def switch(name: str, default: bool, description: str) -> Action:
 
 def calibration_arguments() -> list[Action]:
     return [
+        argument("wearer", "", "Whose calibrations and lengths to use, in place of the rig's wearer."),
+        argument("height", "", "The wearer's height in metres, from which the arm's lengths follow."),
         argument("arm_calibration", "", "The arm's calibration file, in place of the rig's."),
         argument(
             "whisker_calibration", "", "A whisker calibration. A rig without a whisker gets one on the wrist."
@@ -104,6 +107,15 @@ def with_calibrations(context: LaunchContext, description: dict[str, Any]) -> No
         whisker_mount=numbers(context, "whisker_mount", 7),
         plane_z=number(context, "plane_z"),
     )
+
+
+def with_wearer(context: LaunchContext, description: dict[str, Any], **choices: Any) -> list[Action]:
+    """The launch arguments win over `choices`."""
+    if wearer := context.launch_configurations["wearer"]:
+        choices["wearer"] = wearer
+    if (height := number(context, "height")) is not None:
+        choices["height"] = height
+    return [LogInfo(msg=note) for note in choose_for_arms(description, **choices)]
 
 
 def node(spec: NodeSpec, use_sim_time: bool = False, **options: Any) -> Node:

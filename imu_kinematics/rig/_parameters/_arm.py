@@ -1,16 +1,72 @@
 """arm_node's parameters."""
 
+import unicodedata
+from collections.abc import Mapping
+from typing import Any
+
+from ..._errors import InputError
 from ._declaration import PUBLISH_TF, Declaration
 
+_LONGEST_NAME = 80  # bytes, so that it makes a folder's name even if each is escaped
+_WORDS = Declaration([], "")
+
+
+def _wearer(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"'{name}' must be text, not {value!r:.40}: put the name in quotes")
+    text = unicodedata.normalize("NFC", value).strip()
+    if not text.isprintable() or len(text.encode()) > _LONGEST_NAME or (value and not text):
+        raise InputError(
+            f"'{name}' must be a printable name of up to {_LONGEST_NAME} bytes, not {value!r:.40}"
+        )
+    return text
+
+
+def _placement(name: str, value: Any) -> list[str]:
+    """A rig file may also map each sensor to its axes."""
+    if isinstance(value, Mapping):
+        value = [
+            f"{sensor}={','.join(map(str, axes)) if isinstance(axes, list) else axes}"
+            for sensor, axes in value.items()
+        ]
+    if not (words := _WORDS.check(name, value)):
+        return []
+    from ...arm._placement import parse_placement  # not before it is needed, as the arm is slow to import
+
+    try:
+        return [f"{sensor}={axes}" for sensor, axes in parse_placement(words).items()]
+    except InputError as error:
+        raise InputError(f"'{name}': {error}") from None
+
+
 ARM = {
+    "wearer": Declaration(
+        "", "Whose calibrations and lengths to use; empty for an unnamed wearer.", reader=_wearer
+    ),
+    "calibration_folder": Declaration(
+        "",
+        "Where calibrations are kept. With a wearer, empty means ~/.ros/imu_kinematics.",
+    ),
     "calibration_file": Declaration(
-        "", "The arm's calibration. It is loaded if it exists; a guided calibration writes it."
+        "", "One file, in place of that folder. It is loaded if it exists; a guided calibration writes it."
     ),
     "side": Declaration(
-        "", "The arm to calibrate; empty for that of the calibration.", choices=("", "left", "right")
+        "", "The arm that is worn; empty for that of the calibration.", choices=("", "left", "right")
     ),
-    "upper_arm_length": Declaration(0.30, "Shoulder to elbow, in metres.", (0.01, 2.0)),
-    "forearm_length": Declaration(0.26, "Elbow to wrist, in metres.", (0.01, 2.0)),
+    "placement": Declaration(
+        [],
+        "SENSOR=DOWN,OUT for each sensor whose case's axes are known, such as forearm=+y,+z.",
+        reader=_placement,
+    ),
+    "height": Declaration(
+        None, "The wearer's height in metres, for the lengths that are not set.", (0.5, 2.5)
+    ),
+    "upper_arm_length": Declaration(
+        0.30, "Shoulder to elbow, in metres. If set, it wins over the wearer's own.", (0.01, 2.0)
+    ),
+    "forearm_length": Declaration(
+        0.26, "Elbow to wrist, in metres. If set, it wins over the wearer's own.", (0.01, 2.0)
+    ),
     "shoulder_position": Declaration(
         [0.0, 0.0, 0.0],
         "Where the shoulder is in fixed_frame, in metres; with torso_to_shoulder, the trunk.",

@@ -1,6 +1,7 @@
 """A parameter's default, meaning and limits."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,9 +17,12 @@ class Declaration:
     limits: tuple[float, float] | None = None
     choices: tuple[str, ...] = ()
     live: bool = False  # may be set while the node runs
+    reader: Callable[[str, Any], Any] | None = None  # checks in place of the kind's own rules
 
     def check(self, name: str, value: Any) -> Any:
         """`value` in its proper type, or InputError."""
+        if self.reader:
+            return self.reader(name, value)
         fields = Fields({name: value}, [name])
         if isinstance(self.default, bool):
             return fields.flag(name)

@@ -16,12 +16,14 @@ from rosbags.highlevel import AnyReader
 from sensor_msgs.msg import Imu
 
 from imu_kinematics._kernel import COMPILED
-from imu_kinematics.arm import JOINTS
+from imu_kinematics.arm import JOINTS, ArmCalibration
 from imu_kinematics.geometry._quaternions import angle_between
 from imu_kinematics.nodes import _isolation
+from imu_kinematics.recordings import load_calibration
 from imu_kinematics.recordings.tables._table_writer import write_samples
 from imu_kinematics.sensors import Samples
 from imu_kinematics.simulation._arm import SimulatedArm, free_motion
+from imu_kinematics.wearer._store import ArmStore
 
 
 def write_table(path, t, **sensors):
@@ -124,6 +126,22 @@ def test_a_two_armed_wearer_is_described_in_the_bag_but_not_on_the_robots_topic(
     assert outcome.status == 0 and "robot_description" not in outcome.out, outcome.err
     (urdf,) = published(tmp_path / "bag", "/arm/description")
     assert all(f'"{side}_elbow_flexion"' in urdf.data for side in scenes)
+
+
+@pytest.mark.parametrize("by", ["rig", "file"])
+def test_a_replay_has_the_wearers_lengths(cli, tmp_path, home, arm_scene, by):
+    scene = arm_scene()
+    store = ArmStore("/", {"wearer": "P01", "side": "right", "height": 2.0})
+    path = store.take(load_calibration(scene.file, ArmCalibration)).path
+    (rig := tmp_path / "rig.yaml").write_text(
+        "format: 1\nimus: {upper_arm: , forearm: }\narm: {wearer: P01}\n"
+    )
+    samples = scene.arm.record(6.0, rates=50, synchronised=True)
+    table = write_table(tmp_path / "arm.csv", samples.t, **samples.sensors)
+    outcome = cli("replay", table, *(["--rig", rig] if by == "rig" else ["-c", path]), "-o", tmp_path / "bag")
+    assert outcome.status == 0, outcome.err
+    elbow = published(tmp_path / "bag", "/arm/elbow_pose")[-1].pose.position
+    assert np.linalg.norm(xyz(elbow)) == pytest.approx(0.32)
 
 
 def test_a_middleware_that_cannot_be_confined_is_refused(cli, tmp_path, unsynchronised, monkeypatch):
