@@ -24,12 +24,13 @@ from arm import people
 from arm.people import RAW, SEGMENTS, Person, load, oriented, rms, rows_of, show, stacked_angles
 
 PLACEMENT = {"torso": "-y,+z", "upper_arm": "+y,+z", "forearm": "+y,+z"}
+SOURCES = ("the routine", "five seconds of turning the palm", "five seconds of hanging")
 STEP = 4  # rows; 25 Hz is enough for these errors
 
 
-def calibrate(person: Person, posed: bool, placement: dict[str, str] = PLACEMENT) -> ArmCalibration:
-    """From the whole routine, or from five seconds with the elbow bent."""
-    middle = ast.literal_eval(str(person.slow["events"]))["PS_start"] + 2.5
+def calibrate(person: Person, source: str, placement: dict[str, str] = PLACEMENT) -> ArmCalibration:
+    posed, turning = source == SOURCES[0], ast.literal_eval(str(person.slow["events"]))["PS_start"] + 2.5
+    middle = turning if source == SOURCES[1] else person.poses["hanging"]
     trial = person.slow if posed else rows_of(person.slow, np.abs(person.slow["t"] - middle) <= 2.5)
     samples = oriented(rows_of(trial, slice(None, None, STEP)), segments=SEGMENTS)
     return calibrate_arm(samples, side="right", placement=placement, **(person.poses if posed else {}))
@@ -60,11 +61,11 @@ def seats_of(found: ArmCalibration) -> np.ndarray:
 def accuracy(everybody: list[Person], own: list[ArmCalibration]) -> None:
     seats, usual = np.array([seats_of(found) for found in own]), dict(_placement.SEATS)
     seats[:, 0, ::2] = 0.0  # a breastbone has no side
-    for posed in (True, False):
+    for source in SOURCES:
         runs = []
         for index, person in enumerate(everybody):
             _placement.SEATS.update(zip(SEGMENTS, np.delete(seats, index, axis=0).mean(axis=0)))
-            runs.append(tracked(person, ArmTracker(calibrate(person, posed))))
+            runs.append(tracked(person, ArmTracker(calibrate(person, source))))
         _placement.SEATS.update(usual)
         offsets = np.array(
             [people.offset_at(angles, truth, truth[:, 3] > np.pi / 4) for angles, _, truth in runs]
@@ -76,7 +77,7 @@ def accuracy(everybody: list[Person], own: list[ArmCalibration]) -> None:
             outside = 100 * np.mean(np.abs(missed[:, :4]) > 3 * sigmas)
             rows.append([*np.degrees(rms(missed[:, :4])), 1e3 * rms(missed[:, 4]), outside])
         show(
-            f"{'the routine' if posed else 'five seconds'} {[*people.MEASURES, 'wrist mm', '% outside 3σ']}",
+            f"{source} {[*people.MEASURES, 'wrist mm', '% outside 3σ']}",
             rows,
         )
 
@@ -103,19 +104,17 @@ def other_laboratory(folder: Path) -> None:
 def wrong_declarations(everybody: list[Person]) -> None:
     axes = [sign + name for sign in "+-" for name in "xyz"]
     declarations = [f"{down},{out}" for down, out in itertools.product(axes, axes) if down[1] != out[1]]
-    for posed, sensor in itertools.product((True, False), SEGMENTS):
+    for source, sensor in itertools.product(SOURCES, SEGMENTS):
         outcomes: Counter[str] = Counter()
         for person, wrong in itertools.product(everybody[::3], set(declarations) - {PLACEMENT[sensor]}):
             try:
-                found = calibrate(person, posed, PLACEMENT | {sensor: wrong})
+                found = calibrate(person, source, PLACEMENT | {sensor: wrong})
                 outcomes[
                     "said to be unconfirmed" if sensor in " ".join(unconfirmed(found)) else f"PASSED {wrong}"
                 ] += 1
             except InputError:
                 outcomes["refused"] += 1
-        print(
-            f"{sensor} declared wrongly, with {'the routine' if posed else 'five seconds'}: {dict(outcomes)}"
-        )
+        print(f"{sensor} declared wrongly, with {source}: {dict(outcomes)}")
 
 
 def another_persons(everybody: list[Person], own: list[ArmCalibration]) -> None:

@@ -46,4 +46,5 @@ def angle_errors(joints, arm):
 def watch_states(bench, namespace=""):
     """Returns a function that gives the states so far, without their heartbeats."""
     heard = bench.watch(DiagnosticArray, f"{namespace}/arm/status", LATCHED)
+    bench.until(lambda: heard)  # or the first state could be replaced before it is heard
     return lambda: [state for state, _ in groupby(array.status[0].message for array in heard)]

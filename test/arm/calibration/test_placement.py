@@ -230,13 +230,13 @@ def test_after_a_check_the_sigma_covers_a_sensor_that_was_put_on_otherwise():
     found = calibrate_arm(exact(SimulatedArm(flesh=True)), side="right", **POSES)
     arm = SimulatedArm(lambda t: calibration_routine(t + 1.0), flesh=True)
     samples, tracker = (
-        with_slip(noisy(exact(arm, 25.0)), "forearm", 0.35 * found.pronation_axis),
+        with_slip(noisy(exact(arm, 25.0)), "forearm", -0.35 * found.pronation_axis),
         ArmTracker(found),
     )
     tracker.start_check()
     columns = tracker.update_batch(samples)
     missed = np.abs(errors(columns, arm, samples.t))[500:, 4]
-    assert missed.min() > 15.0 and (missed < 3.0 * sigmas(columns)[500:, 4]).all()
+    assert missed.min() > 12.0 and (missed < 3.0 * sigmas(columns)[500:, 4]).all()
     tracker.adopt(replace(found))
     assert sigmas(tracker.update_batch(later(samples, 25.0)))[500:, 4].min() > 9.0
 

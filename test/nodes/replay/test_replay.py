@@ -10,6 +10,7 @@ import pytest
 
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
+from arm.arm_runs import calibration
 from arm.people import SEGMENTS, Person, oriented, rows_of
 from ros_bench import Process, wxyz, xyz
 from rosbags.highlevel import AnyReader
@@ -19,7 +20,7 @@ from imu_kinematics._kernel import COMPILED
 from imu_kinematics.arm import JOINTS, ArmCalibration
 from imu_kinematics.geometry._quaternions import angle_between
 from imu_kinematics.nodes import _isolation
-from imu_kinematics.recordings import load_calibration
+from imu_kinematics.recordings import load_calibration, save_calibration
 from imu_kinematics.recordings.tables._table_writer import write_samples
 from imu_kinematics.sensors import Samples
 from imu_kinematics.simulation._arm import SimulatedArm, free_motion
@@ -231,10 +232,12 @@ def test_a_domain_in_use_is_not_chosen(bench, monkeypatch):
         (["-c", __file__], "test_replay.py"),
         (["--plane-z", "0"], "needs a whisker calibration"),
         (["-m", __file__], "the recording has no whisker"),
-        (["--rename", "forearm=hand", "-c", __file__], "there is no forearm"),
+        (["--rename", "forearm=hand", "-c", "arm.yaml"], "there is no forearm"),
     ],
 )
-def test_a_refusal_is_one_line_and_keeps_the_old_bag(cli, tmp_path, options, named):
+def test_a_refusal_is_one_line_and_keeps_the_old_bag(cli, tmp_path, monkeypatch, options, named):
+    monkeypatch.chdir(tmp_path)
+    save_calibration("arm.yaml", calibration())
     table = write_samples(tmp_path / "arm.csv", SimulatedArm().record(0.1))
     bag = replayed(cli, tmp_path, table)
     before = {file: file.read_bytes() for file in bag.iterdir()}
