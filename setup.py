@@ -5,7 +5,18 @@ from pathlib import Path
 from setuptools import find_packages, setup
 
 NAME = "imu_kinematics"
-NODES = ("orientation", "arm", "whisker", "whisker_array", "whisker_serial", "lpms", "pose", "player", "rig")
+NODES = (
+    "orientation",
+    "arm",
+    "whisker",
+    "whisker_array",
+    "whisker_serial",
+    "lpms",
+    "pose",
+    "player",
+    "rig",
+    "page",
+)
 MESSAGES = ("sensor-msgs", "geometry-msgs", "diagnostic-msgs", "visualization-msgs", "std-srvs")
 # Elsewhere pip would try to compile LLVM. The kernels are correct without numba.
 # Version 0.58.0 installs beside Humble's NumPy, and then refuses to be imported.
@@ -32,6 +43,7 @@ setup(
     package_data={
         NAME: ["py.typed"],
         f"{NAME}.report": ["*.css", "*.js", "*.html"],
+        f"{NAME}.page": ["static/*"],
         f"{NAME}.nodes": ["*.xml"],
     },
     data_files=[
@@ -53,6 +65,7 @@ setup(
         "pyyaml>=5.4",
         "rosbags>=0.11.7",
         "scipy>=1.8",
+        "tornado>=6.1",
         "tqdm>=4.57",
     ],
     extras_require={

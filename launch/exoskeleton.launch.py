@@ -81,6 +81,8 @@ def start(context: LaunchContext) -> list[Action]:
         *_launch.estimators(context, description, use_sim_time=False, with_drivers=package == BUILTIN),
         *map(_launch.driver, rig.whisker_ports),
     ]
+    if _launch.is_on(context, "page"):
+        actions.append(_launch.page(description))
     if folder := context.launch_configurations["record"]:
         actions += recorder(folder, rig)
     return actions
@@ -118,6 +120,7 @@ def generate_launch_description() -> LaunchDescription:
             _launch.argument("namespace", "", "A namespace for the whole rig."),
             *_launch.calibration_arguments(),
             _launch.argument("record", "", "A new folder in which to record sensors and results."),
+            _launch.switch("page", False, "Serve the live page on this computer, and log its address."),
             *_launch.running_arguments(rviz=False),
             OpaqueFunction(function=start),
         ]

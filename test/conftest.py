@@ -1,10 +1,12 @@
 import os
+import shutil
 import site
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+from chromium import Browser
 
 from imu_kinematics.cli._main import run
 from imu_kinematics.nodes._isolation import loopback_environment, set_environment, unused_domain
@@ -60,3 +62,16 @@ def bench(tmp_path):
     bench = Bench(tmp_path)
     yield bench
     bench.close()
+
+
+@pytest.fixture(scope="session")
+def browser(tmp_path_factory):
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if program is None:
+        pytest.skip("Chromium is not on PATH")
+    browser = Browser(program, tmp_path_factory.mktemp("browser"))
+    try:
+        browser.start()
+        yield browser
+    finally:
+        browser.close()

@@ -32,9 +32,10 @@ MAY_IMPORT = {
     "rig": ESTIMATORS | {"messages", "recordings", "simulation"},
     "report": ESTIMATORS | {"messages", "recordings"},
     "wearer": ESTIMATORS | {"recordings", "rig"},
-    "nodes": ESTIMATORS | {"wearer", "messages", "devices", "recordings", "rig", "simulation"},
+    "page": ESTIMATORS | {"wearer", "messages", "devices", "recordings", "rig", "simulation"},
+    "nodes": ESTIMATORS | {"page", "wearer", "messages", "devices", "recordings", "rig", "simulation"},
     "cli": ESTIMATORS
-    | {"messages", "devices", "recordings", "rig", "simulation", "report", "wearer", "nodes"},
+    | {"messages", "devices", "recordings", "rig", "simulation", "report", "wearer", "page", "nodes"},
 }
 ROS = re.compile(r"rclpy|tf2_ros|launch(_ros)?|ament_index_python|\w+_(msgs|srvs|interfaces)")
 OUTSIDE_WORLD = {"time", "datetime", "pathlib", "os", "yaml", "rosbags", "click", "matplotlib"}

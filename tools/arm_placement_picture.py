@@ -1,4 +1,4 @@
-"""Draw docs/images/arm-placement.png: where the sensors sit, and the two axes that a placement names."""
+"""Draw the page's placement.png: where the sensors sit, and the two axes that a placement names."""
 
 from pathlib import Path
 
@@ -70,7 +70,7 @@ def main() -> None:
         draw(axes)
         axes.set_aspect("equal")
         axes.axis("off")
-    figure.savefig(Path(__file__).parents[1] / "docs/images/arm-placement.png", dpi=100)
+    figure.savefig(Path(__file__).parents[1] / "imu_kinematics/page/static/placement.png", dpi=100)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ import signal
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,15 +13,21 @@ from typing import Any
 import click
 
 from .._errors import InputError
-from ..devices._port import Port, PortError, brltty_advice, no_permission
+from ..devices._port import (
+    CP210X,
+    Port,
+    PortError,
+    brltty_advice,
+    calls_itself_lpms,
+    no_permission,
+    plugged_in,
+)
 from ..devices.lpms._dialogue import BAUDRATES, Dialogue
 from ..devices.lpms._firmware import MODELS
 from ..devices.lpms._frames import START_STREAM, write_frame
 from ..messages._topics import namespace_of
 from ..recordings import Recording
 from ._common import print_notes, recording_input
-
-_CP210X = ((0x10C4, 0xEA60), (0x10C4, 0xEA61))  # the USB bridge in an LPMS, and in much else
 
 baudrate_option = click.option(
     "--baudrate", type=click.IntRange(1, 4_000_000), help="The serial speed. Without it, it is found."
@@ -43,18 +49,31 @@ def until_interrupted() -> Iterator[threading.Event]:
             signal.signal(number, handler)
 
 
+def named_ports(words: Sequence[str], has_sides: bool = False) -> dict[str, str]:
+    ports: dict[str, str] = {}
+    for word in words:
+        name, equals, port = word.partition("=")
+        name, port = (name, port) if equals else ("", word)
+        if not port or (not name and len(words) > 1):
+            raise InputError(f"{word!r} is not of the form NAME=PORT, as in forearm=/dev/ttyUSB0")
+        if namespace_of(name)[1:] != name or ("/" in name and not has_sides):
+            raise InputError(f"{name!r} is no sensor's name: use letters, digits and _, and no digit first")
+        if name in ports:
+            raise InputError(f"the name {name} is given twice")
+        if os.path.realpath(port) in map(os.path.realpath, ports.values()):
+            raise InputError(f"the port {port} is given for two sensors")
+        ports[name] = port
+    return ports
+
+
 def _likelihood(port: Any) -> str:
-    if (port.vid, port.pid) in _CP210X:
-        return (
-            "likely an LPMS" if "lpms" in f"{port.product} {port.serial_number}".lower() else "may be an LPMS"
-        )
+    if (port.vid, port.pid) in CP210X:
+        return "likely an LPMS" if calls_itself_lpms(port) else "may be an LPMS"
     return "Bluetooth, may be an LPMS-B2" if "rfcomm" in port.device else "an adapter or a whisker's board"
 
 
 def _list_ports() -> None:
-    from serial.tools import list_ports
-
-    ports = sorted(port for port in list_ports.comports() if port.vid or "rfcomm" in port.device)
+    ports = plugged_in()
     if not ports:
         advice = f"Pair a sensor and run `sudo rfcomm bind`, or plug one in{brltty_advice()}"
         click.echo(f"No USB or Bluetooth serial port. {advice}.")

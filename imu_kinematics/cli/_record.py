@@ -19,13 +19,13 @@ from ..devices._connection import Connection
 from ..devices.lpms._dialogue import BAUDRATES
 from ..devices.lpms._sensor import LpmsSensor, Reading
 from ..devices.lpms._setup import Setup
-from ..messages._topics import namespace_of, recording_topics
+from ..messages._topics import recording_topics
 from ..recordings._atomic import check_output
 from ..recordings._export import serialized_messages
 from ..recordings.tables._table_writer import TableWriter, sample_columns
 from ..sensors._samples import Samples
 from ._common import output_option
-from ._devices import baudrate_option, until_interrupted
+from ._devices import baudrate_option, named_ports, until_interrupted
 
 _POLL = 0.1  # s
 _LATEST_ARRIVAL_NS = 1_000_000_000  # rows wait this long for the other sensors', to be written in order
@@ -65,23 +65,6 @@ class _Channel:
         counts = {**self.sensor.counts, "connections lost": self.connection.losses}
         faults = "".join(f", {count} {what}" for what, count in counts.items() if count)
         return f"{self.label}: {self.sensor.received} samples{faults}"
-
-
-def _named_ports(words: tuple[str, ...]) -> dict[str, str]:
-    ports: dict[str, str] = {}
-    for word in words:
-        name, equals, port = word.partition("=")
-        name, port = (name, port) if equals else ("", word)
-        if not port or (not name and len(words) > 1):
-            raise InputError(f"{word!r} is not of the form NAME=PORT, as in forearm=/dev/ttyUSB0")
-        if namespace_of(name)[1:] != name or "/" in name:
-            raise InputError(f"{name!r} is no sensor's name: use letters, digits and _, and no digit first")
-        if name in ports:
-            raise InputError(f"the name {name} is given twice")
-        if os.path.realpath(port) in map(os.path.realpath, ports.values()):
-            raise InputError(f"the port {port} is given for two sensors")
-        ports[name] = port
-    return ports
 
 
 def _block(channels: list[_Channel], until_ns: float, epoch_ns: int) -> Samples:
@@ -163,7 +146,7 @@ def record(
     if os.path.lexists(output):  # unlike a result, a recording cannot be made again
         raise InputError(f"{output} exists already; choose another name")
     check_output(output)
-    channels = [_Channel(name, port, rate, baudrate) for name, port in _named_ports(ports).items()]
+    channels = [_Channel(name, port, rate, baudrate) for name, port in named_ports(ports).items()]
     with until_interrupted() as interrupted, ExitStack() as stack:
         for channel in channels:
             stack.enter_context(closing(channel.connection)).start()

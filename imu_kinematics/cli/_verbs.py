@@ -3,6 +3,7 @@
 # verb: (module, which defines a click command of the verb's name; summary)
 VERBS = {
     "demo": ("_demo", "Run a simulated rig through the real nodes and score it."),
+    "live": ("_live", "Set up, calibrate, watch and record an arm in a browser."),
     "replay": ("_replay", "Send a recording through the real nodes and write a ROS 2 bag."),
     "devices": ("_devices", "List serial ports, or ask the LPMS sensors on named ones what they are."),
     "record": ("_record", "Record LPMS sensors to a table or a ROS 2 bag."),

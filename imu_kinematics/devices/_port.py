@@ -4,8 +4,10 @@ import errno
 import os
 import re
 import select
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import serial
 from serial.tools import list_ports
@@ -14,6 +16,7 @@ from .._errors import InputError
 
 _CHUNK = 4096  # bytes, the size of Linux's terminal buffer
 _WRITE_TIMEOUT = 1.0  # s; a command is a few bytes, so only a dead link takes this long
+CP210X = ((0x10C4, 0xEA60), (0x10C4, 0xEA61))  # the USB bridge in an LPMS, and in much else
 _BUSY = (errno.EBUSY, errno.EAGAIN)
 _BLUETOOTH_FAILED = (errno.EHOSTDOWN, errno.EHOSTUNREACH, errno.ECONNREFUSED, errno.ETIMEDOUT)
 _BRLTTY_RULES = [Path(root, "udev/rules.d/85-brltty.rules") for root in ("/etc", "/usr/lib", "/lib")]
@@ -46,6 +49,28 @@ def find_port(name: str) -> str:
     raise PortError(
         f"no USB port has the serial string {name} (plugged in: {present}): plug it in{brltty_advice()}"
     )
+
+
+def calls_itself_lpms(port: Any) -> bool:
+    return (port.vid, port.pid) in CP210X and "lpms" in f"{port.product} {port.serial_number}".lower()
+
+
+def plugged_in() -> list[Any]:
+    """USB and Bluetooth ports, as pyserial describes them. Nothing is opened."""
+    return sorted(port for port in list_ports.comports() if port.vid or "rfcomm" in port.device)
+
+
+def likely_ports(but: Iterable[str]) -> dict[str, bool]:
+    """Each port by its most lasting name, and whether it calls itself an LPMS."""
+    ports, taken = plugged_in(), {it for name in but for it in (name.casefold(), os.path.realpath(name))}
+    serials = [port.serial_number for port in ports]
+    return {
+        port.serial_number
+        if port.serial_number and serials.count(port.serial_number) == 1
+        else port.device: calls_itself_lpms(port)
+        for port in ports
+        if not taken & {(port.serial_number or "").casefold(), os.path.realpath(port.device)}
+    }
 
 
 def brltty_advice() -> str:

@@ -16,6 +16,7 @@ from .._errors import InputError
 
 # 0.1 s at 400 Hz: room for a burst, yet an overloaded node drops old samples rather than fall behind.
 QUEUE_DEPTH = 40
+OVERLOAD = "samples dropped in overload"
 _OVERRIDABLE = QoSOverridingOptions(
     (QoSPolicyKind.HISTORY, QoSPolicyKind.DEPTH, QoSPolicyKind.RELIABILITY, QoSPolicyKind.DURABILITY)
 )
@@ -87,7 +88,7 @@ class Input:
         # DDS bounds the queue of messages, but only skipping some bounds the executor's queue of events.
         self._overdue = self._overdue + 1 if time.monotonic() > self.deadline else 0
         if self._overdue > QUEUE_DEPTH:
-            self.counts["samples dropped in overload"] += 1
+            self.counts[OVERLOAD] += 1
             return
         try:
             self._handle(data)

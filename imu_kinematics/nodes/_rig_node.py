@@ -22,6 +22,6 @@ class RigNode(BaseNode):
         warm_up(self.get_logger().info, [spec.executable for spec in rig.nodes])
         self.members = [build_node(spec, context=self.context) for spec in [*rig.nodes, *drivers]]
         if "arms" in description:
-            from ._body import Body, BodyGuide
+            from ._body import BodyGuide
 
-            self._guide = BodyGuide(self, Body(self.members))
+            self._guide = BodyGuide(self)

@@ -135,7 +135,7 @@ def render(
     links = "".join(
         f'<a href="#s{number}">{escape(heading)}</a>' for number, (heading, _) in enumerate(content.sections)
     )
-    script = _asset("arm.js")
+    script = _asset("stage.js") + _asset("arm.js")
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
     before = f"""<!DOCTYPE html>

@@ -2,6 +2,7 @@
 
 from datetime import datetime, timezone
 
+from ._grade import grade_of
 from ._shelf import Entry
 from ._store import ArmStore, who
 
@@ -28,6 +29,7 @@ def in_words(entry: Entry) -> str:
 def as_values(store: ArmStore) -> dict[str, str]:
     """Those of the calibration are empty while there is none."""
     entry = store.entry
+    grade, advice = grade_of(entry.calibration) if entry else ("", "")
     return {
         "wearer": store.wearer,
         "side": store.side,
@@ -36,4 +38,6 @@ def as_values(store: ArmStore) -> dict[str, str]:
         "calibration_date": entry.date.isoformat(timespec="seconds") if entry else "",
         "calibration_age": str(age_of(entry)) if entry else "",
         "rests_on": ", ".join(entry.calibration.rests_on) if entry else "",
+        "grade": grade,
+        "advice": advice,
     }

@@ -86,7 +86,7 @@ def test_with_a_placement_the_angles_come_after_five_seconds(bench, home, side):
 
 
 def test_it_waits_while_the_sensors_lie_on_a_table_or_are_unplugged(bench, home, monkeypatch):
-    monkeypatch.setattr("imu_kinematics.nodes._arm_guide._LONGEST_SILENCE", 0.0)
+    monkeypatch.setattr("imu_kinematics.wearer._guide._LONGEST_SILENCE", 0.0)
     node = bench.start("arm_node", **PLACED)
     for t in np.arange(0.0, 40.0, 0.05):
         for name in ("torso", "upper_arm", "forearm"):

@@ -181,6 +181,12 @@ def estimators(
     return actions
 
 
+def page(description: dict[str, Any]) -> Node:
+    """It is not vital: the rig goes on without it."""
+    rig_file = write_quoted(temporary_folder() / "rig.yaml", {**description, "namespace": ""})
+    return node(NodeSpec("page_node", Rig.from_dict(description).namespace, {"rig_file": str(rig_file)}))
+
+
 def on_loopback() -> list[Action]:
     require_dds()
     return [

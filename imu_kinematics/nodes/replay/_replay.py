@@ -117,10 +117,10 @@ def replay(rig: Rig, recording: Recording, blocks: Iterable[Samples], sink: Sink
             members.append(build_node(spec, context=context, parameter_overrides=simulated_time))
             nodes.append(members[-1])
         if len(rig.of("arm_node")) > 1:
-            from .._body import Body
+            from .._body import join_arms
             from .._description_output import DescriptionOutput
 
-            arms = Body(members).arms
+            arms = join_arms(members)[0]
             # Live, rig_node describes the whole body.
             DescriptionOutput(arms[0], [arm.worn for arm in arms], resolve(rig.namespace, "arm/description"))
         player = Publisher(recording, context=context, **node_options(rig.player()))

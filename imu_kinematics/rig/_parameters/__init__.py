@@ -17,6 +17,11 @@ PARAMETERS: dict[str, dict[str, Declaration]] = {
     "pose_node": POSE,
     "lpms_node": LPMS,
     "player_node": PLAYER,
+    "page_node": {
+        "rig_file": Declaration("", "The running rig's description; empty for one arm with two sensors."),
+        "host": Declaration("127.0.0.1", "The address to serve on. Any but loopback needs the logged token."),
+        "http_port": Declaration(None, "The page's port; unset for 8642, or any that is free.", (0, 65535)),
+    },
     "rig_node": {
         "rig_file": Declaration("", "The rig's description."),
         "driver": Declaration(

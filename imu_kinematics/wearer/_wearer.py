@@ -1,33 +1,40 @@
-"""The node's side of the store: what the log says of the wearer, and the verdict on the file in use."""
+"""The store in use: what the log says of the wearer, and the verdict on the loaded file."""
+
+from collections.abc import Mapping
+from typing import Any, Protocol
 
 from ..arm import ArmCalibration, ArmTracker
-from ..wearer._account import in_words
-from ..wearer._store import ArmStore, who
-from ..wearer._verdict import StoredVerdict
-from ._base import BaseNode
+from ._account import in_words
+from ._store import ArmStore, who
+from ._verdict import StoredVerdict
+
+
+class Log(Protocol):
+    def info(self, text: str, /) -> object: ...
+    def warning(self, text: str, /) -> object: ...
 
 
 class Wearer:
-    def __init__(self, node: BaseNode) -> None:
-        self.store = store = ArmStore(node.get_namespace(), node.given)
-        self._log = node.get_logger()
-        # A replay's misfit is the recording's, and must not be held against the wearer.
-        self.is_live = not node.get_parameter("use_sim_time").value
+    """Unless it `is_live`, a misfit is the recording's, and must not be held against the wearer."""
+
+    def __init__(self, namespace: str, given: Mapping[str, Any], log: Log, is_live: bool = True) -> None:
+        self.store = store = ArmStore(namespace, given)
+        self.log, self.is_live = log, is_live
         self._open_verdict()
         if self.problem:
-            self._log.warning(self.problem)
+            self.log.warning(self.problem)
         if store.entry:
-            self._log.info(f"loaded {in_words(store.entry)}")
+            self.log.info(f"loaded {in_words(store.entry)}")
             for doubt in store.entry.calibration.doubts:
-                self._log.warning(doubt)
+                self.log.warning(doubt)
         else:
-            self._log.info(f"no calibration of {who(store.wearer)} is loaded: {store.absence}")
+            self.log.info(f"no calibration of {who(store.wearer)} is loaded: {store.absence}")
         if store.doubt:
-            self._log.warning(f"the calibration is in doubt: {store.doubt}")
+            self.log.warning(f"the calibration is in doubt: {store.doubt}")
         if store.warning:
-            self._log.warning(store.warning)
+            self.log.warning(store.warning)
         else:
-            self._log.info(store.lengths.text)
+            self.log.info(store.lengths.text)
 
     @property
     def problem(self) -> str:
@@ -58,7 +65,7 @@ class Wearer:
         """Says what has become of it. Merely playing a recording must not fill a wearer's store."""
         entry = self.store.take(calibration, save=self.is_live or was_asked_for)
         self._open_verdict()
-        self._log.info(f"made {in_words(entry)}")
+        self.log.info(f"made {in_words(entry)}")
         if entry.path:
             return f"saved to {entry.path}"
         why = "time is simulated" if self.store.path else "no wearer or calibration_file is set"

@@ -1,26 +1,28 @@
 """The live guided calibrations, long and quick, and the fit and saving that follow."""
 
 import time
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from typing import Any
 
 from .._errors import InputError
 from ..arm import ArmCalibration, GuidedCalibration
 from ..arm._placement import parse_placement
-from ._arm_prompts import Prompts
-from ._arm_wearer import Wearer
-from ._base import BaseNode
+from ._wearer import Wearer
 from ._worker import in_background
+
+Show = Callable[[str, float], None]  # a prompt, and the progress from 0 to 1
 
 _LONGEST_SILENCE = 5.0  # s
 _ARM = frozenset(("upper_arm", "forearm"))
 
 
 class Guide:
-    def __init__(self, node: BaseNode, prompts: Prompts, wearer: Wearer) -> None:
-        self._prompts, self._wearer, self._name = prompts, wearer, node.get_fully_qualified_name()
-        self._use_mag = node.settings["use_mag"]
-        self._placement = parse_placement(node.settings["placement"])
+    def __init__(
+        self, settings: Mapping[str, Any], show: Show, wearer: Wearer, how_to: Callable[[str], str]
+    ) -> None:
+        self._show_elsewhere, self._wearer, self._how_to, self.prompt = show, wearer, how_to, ""
+        self._use_mag, self._placement = settings["use_mag"], parse_placement(settings["placement"])
         self._routine: GuidedCalibration | None = None
         self._fit: Future[ArmCalibration] | None = None
         self._heard_at, self._failure = 0.0, ""
@@ -37,12 +39,12 @@ class Guide:
     def remedy(self) -> str:
         """The cheapest way to a new calibration."""
         if not self._placement.keys() >= _ARM:
-            return f"call {self._name}/calibrate"
-        return f"call {self._name}/quick_calibrate and keep upright and still for five seconds"
+            return self._how_to("calibrate")
+        return f"{self._how_to('quick_calibrate')} and keep upright and still for five seconds"
 
     @property
     def why_uncalibrated(self) -> str:
-        """For a node without a tracker, with what comes next."""
+        """For an arm without a tracker, with what comes next."""
         store = self._wearer.store
         if store.entry:
             return "waiting for the other arm's calibration to end"
@@ -74,7 +76,7 @@ class Guide:
         )
         self._is_quick, self._was_asked_for, self._is_due = quick, was_asked_for, False
         self._heard_at, self._failure = time.monotonic(), ""
-        self._prompts.show(self._routine.prompt, 0.0)
+        self._show(self._routine.prompt, 0.0)
 
     def cancel(self) -> None:
         if self.running:
@@ -101,11 +103,11 @@ class Guide:
                 self._fail(routine.failure)
             elif routine.finished:
                 self._routine, self._fit = None, in_background(routine.prepare_fit())
-                self._prompts.show("Relax while the axes are fitted", 0.99)
+                self._show("Relax while the axes are fitted", 0.99)
             elif not self._is_quick and time.monotonic() - self._heard_at > _LONGEST_SILENCE:
                 self._fail("the forearm sensor is silent")
             else:
-                self._prompts.show(routine.prompt, routine.progress)
+                self._show(routine.prompt, routine.progress)
         elif self._fit and self._fit.done():
             done, self._fit = self._fit, None
             try:
@@ -117,10 +119,14 @@ class Guide:
     def _saved(self, calibration: ArmCalibration) -> ArmCalibration:
         """Not on the fit's thread, which goes on after a cancel."""
         saved = self._wearer.take(calibration, self._was_asked_for)
-        self._prompts.show("; but ".join([f"Calibrated, and {saved}", *calibration.doubts]), 1.0)
+        self._show("; but ".join([f"Calibrated, and {saved}", *calibration.doubts]), 1.0)
         return calibration
 
     def _fail(self, reason: str) -> None:
         self._routine = self._fit = None
         self._failure = reason
-        self._prompts.show(f"Calibration failed, and nothing was saved: {reason}", 0.0)
+        self._show(f"Calibration failed, and nothing was saved: {reason}", 0.0)
+
+    def _show(self, prompt: str, progress: float) -> None:
+        self.prompt = prompt
+        self._show_elsewhere(prompt, progress)
