@@ -220,6 +220,15 @@
     # Start when all of these have a subscriber; empty for any of the player's own.
     # await_topics: []
 
+/**/page_node:
+  ros__parameters:
+    # The running rig's description; empty for one arm with two sensors.
+    rig_file: ""
+    # The address to serve on. Any but loopback needs the logged token.
+    host: "127.0.0.1"
+    # The page's port; unset for 8642, or any that is free. Range: 0 to 65535.
+    # http_port: 0.0
+
 /**/rig_node:
   ros__parameters:
     # The rig's description.

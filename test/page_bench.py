@@ -47,7 +47,7 @@ class User:
         self.browser = browser
         browser.resize(1100, 900)
         browser.visit(url)
-        browser.value("screens.push((view) => (window.latest = view))")
+        browser.value("window.latest = null; screens.push((view) => (latest = view))")
 
     def _of(self, selector):
         return f"document.querySelector({json.dumps(selector)})"

@@ -21,7 +21,7 @@ PARTS = {  # of a person's mountings: the sensor, and what of it
     "torso_up": ("torso", "upright"),
     "forward": ("torso", "forward"),
 }
-SOURCES = ("placement", "poses", "upright", "movement", "accelerations", "encoders")
+SOURCES = ("placement", "poses", "upright", "bend", "movement", "accelerations", "encoders")
 _MAX_LEVER = 2.0  # m
 _INWARD_CARRYING = math.radians(-5.0)  # few elbows point further in
 _CLEAR_REACH = math.radians(20.0)  # a lesser difference between outward and inward reach says nothing
@@ -89,7 +89,7 @@ class ArmCalibration:
 
     @property
     def rests_on(self) -> tuple[str, ...]:
-        """Which of placement, poses, upright, movement, accelerations and encoders it was found from."""
+        """What it was found from: placement, poses, upright, bend, movement, accelerations, encoders."""
         used = {source for basis in self._bases.values() for source in basis.sources}
         used = used or ({"poses", "movement"} if self.side else {"movement"})
         return tuple(source for source in SOURCES if source in used)

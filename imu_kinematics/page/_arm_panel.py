@@ -1,6 +1,7 @@
 """One arm as the page shows it. `live` and page_node fill it alike, and the server's thread reads it."""
 
 import math
+import time
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -99,7 +100,7 @@ class ArmPanel:
             view |= {
                 "angles": rounded(sample.angles),
                 "sigmas": rounded(sample.sigmas),
-                "age": now - sample.at,
+                "sampled_at": time.time() - (time.monotonic() - sample.at),
             }
             view["points"] = self._points(sample.angles, on_wrist)
         return view

@@ -102,8 +102,8 @@ class Live:
         if (now := time.monotonic()) - self._tended_at >= _TEND_PERIOD:
             if 0.0 < self._tended_at < now - _LONGEST_BACKLOG:  # the whole process was held up
                 self.overloaded_at = now
+            self._tended_at = now
             self._tend(now)
-            self._tended_at = time.monotonic()
 
     def close(self) -> list[str]:
         """Returns what the user should be told."""

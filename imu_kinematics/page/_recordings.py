@@ -63,7 +63,9 @@ def _run(folder: Path, commands: Sequence[list[str]]) -> list[str]:
             command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
         ) as child:
             if hasattr(os, "setpriority"):
-                os.setpriority(os.PRIO_PROCESS, child.pid, 19)
+                os.setpriority(
+                    os.PRIO_PROCESS, child.pid, 5
+                )  # any lower, and a busy computer would starve it
             said = child.communicate()[1].decode(errors="replace").strip().rpartition("\n")[2]
         problems += [f"No table: {said.removeprefix('imu-kinematics: ')}"] * bool(child.returncode)
     return problems

@@ -100,6 +100,11 @@ def test_standing_sitting_and_walking_are_refused(real_data, side):
             calibrate_arm(samples, **options)
 
 
+def test_a_robots_hinge_is_found_though_its_base_turns_faster(real_data):
+    trial = load(real_data, "robot_hinge/ur5_triangle-150_hinge")
+    assert calibrate_arm(oriented(trial, ("gyr", "acc")), use_mag=False).hinge
+
+
 @pytest.mark.parametrize("name", ["nonrigid_2dof_xy", "nonrigid_hinge_z"])
 def test_a_loosely_mounted_machine_joint_needs_no_magnetometer(real_data, name):
     trial = load(real_data, f"chain/trial1_{name}")

@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 from arm.arm_runs import POSES, copied, exact, hang_bend_move, with_slip
 
+from imu_kinematics._kernel import COMPILED
 from imu_kinematics.arm import JOINTS, ArmTracker, calibrate_arm
 from imu_kinematics.geometry import matrix_from_quat, quat_from_matrix
 from imu_kinematics.simulation._arm import PLACEMENT, SimulatedArm, ease, free_motion
+
+pytestmark = pytest.mark.skipif(not COMPILED, reason="too slow without numba")
 
 # The world is mirrored in y, and each case in x, which leaves its declared axes as they are.
 WORLD, CASE = np.diag([1.0, -1.0, 1.0]), np.diag([-1.0, 1.0, 1.0])

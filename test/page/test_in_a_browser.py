@@ -84,7 +84,7 @@ def test_from_sensors_in_a_box_to_a_recording(browser, tmp_path, home):
         user.open("running")
         user.sees(NAME, "#banner")
         assert user.until("latest?.arms[0].angles?.[3]") == pytest.approx(np.degrees(AT_REST[3]), abs=10)
-        user.until("document.querySelector('#body .fore')")
+        user.until("!!document.querySelector('#body .fore')")
 
         user.open("recordings")
         user.press("#record")
@@ -104,7 +104,7 @@ def test_from_sensors_in_a_box_to_a_recording(browser, tmp_path, home):
         user.sees("Sensor upper_arm:", "#notices")
         user.sees("a sensor is silent", "#banner")
         user.sees("not known", "#running")
-        assert not browser.value("document.querySelector('#body .fore')")
+        assert browser.value("!document.querySelector('#body .fore')")
         user.look("unplugged")
         wearer.upper_arm.plug_in()
         user.until("latest?.arms[0].valid")
@@ -153,11 +153,15 @@ def test_the_demos_wearer_follows_the_prompts(browser, tmp_path, home):
 
         live.send_signal(signal.SIGSTOP)
         user.sees("No data")
-        assert not browser.value("document.querySelector('#body .fore') || /°/.test(document.body.innerText)")
+        assert browser.value("!document.querySelector('#body .fore') && !/°/.test(document.body.innerText)")
         user.look("lost")
-        time.sleep(0.5)
-        live.send_signal(signal.SIGCONT)
-        user.sees("This computer is overloaded")
+
+        def stutter():
+            for number in (signal.SIGSTOP, signal.SIGCONT):
+                live.send_signal(number)
+                time.sleep(0.4)
+
+        user.sees("This computer is overloaded", meanwhile=stutter)
         user.until("latest?.arms[0].valid")
         assert live.stop() == 0 and "Traceback" not in live.log
     browser.visit("about:blank")

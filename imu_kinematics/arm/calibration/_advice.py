@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._arrays import Array
 from ...geometry._conversions import matrix_from_quat
-from .._ticks import STRETCH, TICK, UPPER_QUAT, UPPER_TERMS
+from .._ticks import STRETCH, TICK, UPPER_QUAT, UPPER_TERMS, T
 from ._motion import Motion
 from ._poses import Pose, Rest, angle, mismatch, rests_in
 from ._routine import BEGUN, Reading, forearm_travel, readings_of, upper_arm_travel
@@ -81,7 +81,7 @@ def advise_upright(ticks: list[Array], needs_torso: bool) -> tuple[Advice, list[
     has_moved = ((first * last).sum(axis=1) < _AT_REST).any() or ticks[0][STRETCH] != ticks[-1][STRETCH]
     if seen or has_moved:
         return Advice(UPRIGHT, seen, 0.0), [] if seen else ticks[-1:]
-    progress = len(ticks) * TICK / _UPRIGHT_TIME
+    progress = float(ticks[-1][T] - ticks[0][T] + TICK) / _UPRIGHT_TIME
     return Advice(DONE, "", 1.0) if progress >= 0.995 else Advice(UPRIGHT, "", progress), ticks
 
 

@@ -85,7 +85,7 @@ def unfixed_in(found: ArmCalibration, motion: Motion) -> list[int]:
 
     The first is not needed on flesh, nor for a hinge, whose flexion is right wherever it is put.
     """
-    if not moves_by_itself(motion):
+    if not moves_by_itself(motion, is_firm=found.hinge or (bool(found.side) and not on_flesh(found))):
         return [0, 1]
     sigmas = (found.axis_sigmas[1], 0.0) if found.hinge else found.axis_sigmas
     sigmas = (0.0, sigmas[1]) if on_flesh(found) else sigmas

@@ -34,7 +34,7 @@ _ERRORS = {
         "accelerations": (9.0, 0.1),
     },
     "upper_arm_axis": {"poses": (3.0, 0.2), "placement": (4.5, 0.05), "accelerations": (3.0, 0.1)},
-    "upper_arm_twist": {"poses": (6.0, 0.2), "placement": (15.0, 0.05), "movement": (15.0, 0.1)},
+    "upper_arm_twist": {"poses": (6.0, 0.2), "placement": (15.0, 0.05), "bend": (15.0, 0.1)},
     "thumb": {"poses": (10.0, 0.3), "placement": (5.5, 0.005)},
     "torso_up": {"poses": (1.0, 0.01), "upright": (3.0, 0.1), "placement": (6.0, 0.1)},
     "forward": {"poses": (11.0, 0.2), "placement": (4.0, 0.01)},
@@ -160,7 +160,7 @@ def _bending_direction(backwards: Array, upper_axis: Array, sign: float) -> dict
     if rows.sum() < _LEAST_ROWS:
         return {}
     front = frame_from_axes(upper_axis, x=-backwards[rows].mean(axis=0))[:, 0]
-    return {"movement": turn(-sign * USUAL_LAG * upper_axis) @ front}
+    return {"bend": turn(-sign * USUAL_LAG * upper_axis) @ front}
 
 
 def torso_frame(evidence: Evidence, forward: Array | None) -> Array | None:

@@ -12,7 +12,8 @@ from ._motion import Motion, mean_angle, unit, wrapped
 _LEAST_RANGE = (math.radians(30.0), math.radians(45.0))  # on a clean mechanism, and on flesh
 _RANGE_PER_SPREAD = 20.0  # in between
 _MAX_SIGMAS = (math.radians(15.0), math.radians(6.0))  # of each axis; three times an ordinary routine's
-_OWN_TRAVEL = 4.0  # rad, twice to and fro, at more than the first segment's speed, which flesh does not mimic
+_OWN_TRAVEL = 4.0  # rad, twice to and fro
+_OWN_SHARE = (0.5, 1.0)  # of the first segment's speed: for a firm joint, and beyond what flesh mimics
 _NOISY_RATE = 0.1  # rad/s
 _LEAST_TILT = math.radians(20.0)  # of the upper arm, for the heading to show
 _MAX_SPREAD = math.radians(30.0)  # the softest arm that we have seen strayed by 20°
@@ -33,11 +34,12 @@ def unfixed_axes(ranges: tuple[float, float], sigmas: tuple[float, float], sprea
     return [axis for axis in (0, 1) if ranges[axis] < least or sigmas[axis] > _MAX_SIGMAS[axis]]
 
 
-def moves_by_itself(motion: Motion) -> bool:
+def moves_by_itself(motion: Motion, is_firm: bool) -> bool:
     """At a wrong heading, segments that move as one seem to have a joint. These rates need no heading."""
     upper, fore = motion.upper_rate, motion.fore_rate
     least = np.hypot(fore[:, 2] - upper[:, 2], np.hypot(*fore[:, :2].T) - np.hypot(*upper[:, :2].T))
-    return least * (least > np.maximum(motion.upper_speed, _NOISY_RATE)) @ motion.dt > _OWN_TRAVEL
+    is_own = least > np.maximum(_OWN_SHARE[not is_firm] * motion.upper_speed, _NOISY_RATE)
+    return least * is_own @ motion.dt > _OWN_TRAVEL
 
 
 def too_little(axes: list[int]) -> InputError:

@@ -76,7 +76,9 @@ class LpmsSensor:
     def gravity(self) -> float:
         """What it has lately felt while calm, in m/s²; NaN until then."""
         strengths = self._strengths.copy()  # another thread adds to them
-        return median(strengths) if len(strengths) == _LOOKS else math.nan
+        # A swinging arm also turns slowly for a moment, just where it accelerates most.
+        is_steady = len(strengths) == _LOOKS and max(strengths) - min(strengths) < _SCALE_TOLERANCE * GRAVITY
+        return median(strengths) if is_steady else math.nan
 
     @property
     def error(self) -> str:

@@ -1,6 +1,6 @@
 "use strict";
 // The wearer's screen: what to do now, and afterwards how it went.
-const CAMERA = { azimuth: -0.75, elevation: 0.2, floor: -720, grid: 150, middle: -190, scale: 0.3 };
+const CAMERA = { azimuth: -1.0, elevation: 0.2, floor: -700, grid: 120, middle: -230, scale: 0.35 };
 
 // Each arm's points are its shoulder, elbow and wrist, five of the hand, and then pairs of a whisker's base and contact.
 function drawBody(stage, arms) {
@@ -33,7 +33,7 @@ function drawBody(stage, arms) {
   function ask(arms) {
     const { guide, side } = arms.reduce((a, b) => (a.guide.progress <= b.guide.progress ? a : b));
     const alike = arms.filter((arm) => arm.guide.step === guide.step && arm.guide.points);
-    if (arms.length === 1 && side !== lastSide) [stage.camera.azimuth, lastSide] = [side === "left" ? 0.75 : -0.75, side];
+    if (arms.length === 1 && side !== lastSide) [stage.camera.azimuth, lastSide] = [side === "left" ? 1.0 : -1.0, side];
     $("#prompt").textContent = (arms.length > alike.length && guide.step ? capital(side) + " arm: " : "") + guide.prompt;
     $("#seen").textContent = guide.seen && "Seen instead: " + guide.seen;
     $("#countdown").textContent = guide.countdown ?? "";

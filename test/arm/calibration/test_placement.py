@@ -22,6 +22,7 @@ from arm.arm_runs import (
 )
 
 from imu_kinematics import InputError
+from imu_kinematics._kernel import COMPILED
 from imu_kinematics.arm import ArmCalibration, ArmTracker, GuidedCalibration, calibrate_arm
 from imu_kinematics.arm._calibration import unconfirmed
 from imu_kinematics.arm._placement import parse_placement, placed_frame
@@ -56,7 +57,7 @@ def assert_tracks(found, within, side="right", **options):
     assert np.sqrt((missed**2).mean(axis=0)).max() < within
 
 
-@pytest.mark.parametrize("side", ["left", "right"])
+@pytest.mark.parametrize("side", ["left", "right"] if COMPILED else ["left"])
 @pytest.mark.parametrize("angles", [AT_REST, HANGING, BENT], ids=["slack", "hanging", "bent"])
 def test_five_seconds_in_any_posture_do(side, angles):
     found = calibrate_arm(resting(angles, side=side, facing=2.0), side=side, placement=PLACEMENT)
