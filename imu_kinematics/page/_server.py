@@ -140,9 +140,9 @@ class _Viewer(_Guarded, websocket.WebSocketHandler):
 
     async def on_message(self, message: str | bytes) -> None:
         """The next message is not read until this answer has gone."""
-        await asyncio.sleep(self._sent_at + _FRAME - time.monotonic())
-        self._sent_at = time.monotonic()
-        with suppress(websocket.WebSocketClosedError):
+        with suppress(websocket.WebSocketClosedError, asyncio.CancelledError):  # either end may leave
+            await asyncio.sleep(self._sent_at + _FRAME - time.monotonic())
+            self._sent_at = time.monotonic()
             await self.write_message(json.dumps(self.settings["served"].view(), allow_nan=False))
 
 

@@ -23,6 +23,8 @@ class Guide:
     ) -> None:
         self._show_elsewhere, self._wearer, self._how_to, self.prompt = show, wearer, how_to, ""
         self._use_mag, self._placement = settings["use_mag"], parse_placement(settings["placement"])
+        if not settings["use_torso"]:  # or the quick calibration would wait for that sensor
+            self._placement.pop("torso", None)
         self._routine: GuidedCalibration | None = None
         self._fit: Future[ArmCalibration] | None = None
         self._heard_at, self._failure = 0.0, ""

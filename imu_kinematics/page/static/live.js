@@ -64,7 +64,7 @@ screens.push((view) => {
   fill($("#banner"), bannerOf(view), (rows) =>
     rows.map(([className, title, text]) => element("div", { className }, element("h1", {}, title), element("p", {}, text ?? ""))));
   if (!view) return;
-  if (!shown) show(!view.arms.length ? "setup" : view.arms.every((arm) => arm.valid) ? "running" : "guide");
+  if (!shown) show(!view.arms.length || view.arms[0].side === "" ? "setup" : view.arms.every((arm) => arm.valid) ? "running" : "guide");
   const faulty = view.sensors.filter((it) => it.health === "problem" && view.form.roles[it.device] && shown !== "setup");
   const notices = [
     ...(view.is_overloaded ? ["This computer is overloaded, so samples are late or dropped."] : []),
