@@ -117,11 +117,14 @@ def test_both_arms_calibrate_and_each_gets_its_table(tmp_path, home):
     panels = [arm.panel for arm in live.arms]
 
     def wear(start, end):
+        both = []
         for side in ("left", "right"):
             arm = SimulatedArm(lambda t: np.tile(BENT, (len(t), 1)), side, placed=True)
-            for name, reading in readings(arm.record(end, rates=25.0, synchronised=True)[25 * start :]):
-                live.imus[f"{side}/{name}"].take(reading)
-                recordings.add(f"{side}/{name}", reading.stamp_ns, reading._asdict())
+            samples = arm.record(end, rates=25.0, synchronised=True)[25 * start :]
+            both += [(f"{side}/{name}", reading) for name, reading in readings(samples)]
+        for name, reading in sorted(both, key=lambda it: it[1].stamp_ns):
+            live.imus[name].take(reading)
+            recordings.add(name, reading.stamp_ns, reading._asdict())
 
     wear(0, 6)
     until(lambda: live.tend(0.0) or all(panel.is_trusted for panel in panels))
