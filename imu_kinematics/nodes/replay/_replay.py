@@ -13,6 +13,7 @@ from functools import partial
 
 import rclpy
 from rclpy.context import Context
+from rclpy.duration import Duration
 from rclpy.executors import Executor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
@@ -86,6 +87,10 @@ class _Lockstep:
             if time.monotonic() > deadline:
                 raise InputError("DDS did not connect the nodes; is the loopback interface up?")
             time.sleep(0.01)
+        # What was latched reaches a late listener in the background, and the next message would replace it.
+        for output, _ in self._outputs:
+            if output.latched:
+                output.publisher.wait_for_all_acked(Duration(seconds=_PATIENCE))
 
     def _under_way(self) -> int:
         sent = sum([output.sent * count for output, count in self._outputs])
