@@ -256,6 +256,12 @@ def test_a_wrong_strength_of_gravity_is_an_error(stand_in, driver):
     assert not sound.sensor.error
 
 
+def test_a_swinging_arm_is_not_taken_for_a_wrong_gravity(stand_in, driver):
+    swinging = driver(stand_in(motion=lambda t: CALM._replace(acc=(0, 0, 11.5 + 2 * math.sin(20 * t)))).path)
+    swinging.more(200)
+    assert not swinging.sensor.error
+
+
 def test_a_recording_of_quaternions_plays_as_rates_and_gravity_with_its_gaps():
     t = np.delete(np.arange(100) / 50, range(60, 80))
     playback = Playback(t, {"quat": quat_from_rotvec(np.outer(t, [1.0, 0, 0]))})

@@ -1,11 +1,14 @@
 """What lies behind the page, without a browser or a clock."""
 
 import logging
+import os
+from contextlib import closing
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from lpms_bench import until
+from promises.surface import STORED
 from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
@@ -157,6 +160,25 @@ def test_a_whisker_on_the_wrist_shows_its_contact(tmp_path):
     assert whisker.panel.view(18.0)["contact"][:3] == pytest.approx(1e3 * true, abs=3)
     assert len(whisker.panel.on_carrier(18.0)) == 2
     assert whisker.panel.view(19.0)["words"] == "No readings" and not whisker.panel.on_carrier(19.0)
+
+
+def test_a_whiskers_board_is_read_and_its_loss_is_told(tmp_path):
+    board, port = os.openpty()
+    rig = {
+        **ONE_ARM,
+        "whiskers": {"whisker": {"calibration_file": str(STORED / "whisker_polynomial.yaml")}},
+        "whisker_ports": {"whisker": {"port": os.ttyname(port)}},
+    }
+    silent = SimpleNamespace(facts=lambda: ("", "", ""), close=lambda: None)
+    with closing(Live(rig, tmp_path, LOG, opener=lambda *_: silent)) as live:
+        until(lambda: os.write(board, b"1 2 3\n") and (live.spin_once() or live.whiskers[0].touch[0] > 0))
+        os.close(port)
+        os.close(board)
+        until(
+            lambda: (
+                live.spin_once() or any(rig["whisker_ports"]["whisker"]["port"] in it for it in live.notices)
+            )
+        )
 
 
 def test_only_a_port_that_calls_itself_an_lpms_is_opened_unasked(tmp_path, monkeypatch):
