@@ -40,7 +40,7 @@ def kernel(function: Function) -> Function:
 def entry(function: Function) -> Function:
     """A kernel through which Python enters compiled code. It is compiled on first use, and cached on disk."""
     if not COMPILED:
-        return cast(Function, _taking_lists(function))
+        return cast(Function, _as_plain_python(function))
     # numba's cache misses changes to callees in other files, but is keyed by the qualified name.
     function.__qualname__ += "_" + _fingerprint(function.__module__.partition(".")[2].partition(".")[0])
     try:
@@ -64,11 +64,10 @@ def _fingerprint(folder: str) -> str:
     return f"{zlib.crc32(b''.join(source for source in sources if _MARK.search(source))):08x}"
 
 
-def _taking_lists(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Plain Python is several times faster on lists than on NumPy's scalars."""
+def _as_plain_python(function: Callable[..., Any]) -> Callable[..., Any]:
+    """It is several times faster on lists than on NumPy's scalars, of which older ones warn of a NaN."""
     kinds = [kind for name, kind in function.__annotations__.items() if name != "return"]
-    if Rows not in kinds:
-        return function
+    takes_rows = Rows in kinds
 
     def as_lists(rows: Rows) -> Rows:
         if isinstance(rows, tuple):
@@ -77,7 +76,10 @@ def _taking_lists(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        return function(*(as_lists(it) if kind == Rows else it for kind, it in zip(kinds, arguments)))
+        if takes_rows:
+            arguments = tuple(as_lists(it) if kind == Rows else it for kind, it in zip(kinds, arguments))
+        with np.errstate(invalid="ignore"):
+            return function(*arguments)
 
     return call
 
