@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 from ..geometry._scalar import Quaternion, Vector, add, from_rotvec, multiply, rotate
+from ..rig._description import HALF_A_TRUNK
 
-_HALF_A_TRUNK = 0.19  # m
 # The palm's corners and the thumb's tip in the wrist's frame, in metres.
 _HAND = (
     (0.03, 0.0, -0.02),
@@ -24,7 +24,7 @@ def chain_of(angles: Sequence[float], side: str, lengths: Sequence[float]) -> tu
     q_fore = q_upper
     for turn in ((0.0, -flexion, 0.0), (-sign * carrying, 0.0, 0.0), (0.0, 0.0, sign * pronation)):
         q_fore = multiply(q_fore, from_rotvec(turn))
-    shoulder = (0.0, -sign * _HALF_A_TRUNK, 0.0)
+    shoulder = (0.0, -sign * HALF_A_TRUNK, 0.0)
     elbow = add(shoulder, rotate(q_upper, (0.0, 0.0, -lengths[0])))
     return [shoulder, elbow, add(elbow, rotate(q_fore, (0.0, 0.0, -lengths[1])))], q_fore
 

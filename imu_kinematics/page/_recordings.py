@@ -14,13 +14,13 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import InputError
+from ..arm._packing import SEGMENTS
 from ..rig._description import NodeSpec, Rig
 from ..wearer._worker import in_background
 from ._arm_panel import ArmPanel
 from ._recorder import Readings, Recorder
 
 READINGS = "sensors.csv"
-_SEGMENTS = ("upper_arm", "forearm", "torso")
 
 
 def sensor_name(rig: Rig, spec: NodeSpec) -> str:
@@ -45,7 +45,7 @@ def _track_command(rig: Rig, arm: ArmPanel, prefix: str) -> list[str]:
     words += ["--torso-to-shoulder", *map(str, settings["torso_to_shoulder"])]
     words += ["--stale-after", str(settings["stale_after"]), *["--no-mag"] * (not settings["use_mag"])]
     words += ["--max-sigma", str(settings["max_sigma"])] if settings["max_sigma"] else []
-    for segment in _SEGMENTS:
+    for segment in SEGMENTS:
         if imu := imus.get(arm.spec.topic(f"{segment}/imu/data")):
             name, file = sensor_name(rig, imu), imu.settings["calibration_file"]
             words += ["--rename", f"{name}={segment}"] * (name != segment)

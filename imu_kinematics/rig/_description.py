@@ -53,7 +53,7 @@ _ONE_TRUNK = (
     "trunk_frame",
     "fixed_frame",
 )
-_HALF_A_TRUNK = 0.19  # m from its middle to a shoulder
+HALF_A_TRUNK = 0.19  # m from its middle to a shoulder
 _LINK = ("baudrate", "rate")
 _WORD = r"(?!.*__)[A-Za-z_][A-Za-z0-9_]*"
 _NAME = re.compile(rf"/?{_WORD}(/{_WORD})*")
@@ -186,7 +186,7 @@ class Rig:
             arm.parameters.setdefault("joint_prefix", f"{side}_")
             arm.parameters.setdefault("trunk_frame", own_frame(self.namespace, "arm_trunk"))
             arm.parameters.setdefault(
-                "torso_to_shoulder", [0.0, _HALF_A_TRUNK * (1 if side == "left" else -1), 0.0]
+                "torso_to_shoulder", [0.0, HALF_A_TRUNK * (1 if side == "left" else -1), 0.0]
             )
             for topic in _SHARED_BY_ARMS:
                 arm.topics.setdefault(topic, resolve(self.namespace, topic))

@@ -8,13 +8,13 @@ from typing import Any
 from .._errors import InputError
 from ..arm import ArmCalibration, GuidedCalibration
 from ..arm._placement import parse_placement
+from ..arm.calibration._calibrate import is_placed
 from ._wearer import Wearer
 from ._worker import in_background
 
 Show = Callable[[str, float], None]  # a prompt, and the progress from 0 to 1
 
 _LONGEST_SILENCE = 5.0  # s
-_ARM = frozenset(("upper_arm", "forearm"))
 
 
 class Guide:
@@ -30,7 +30,7 @@ class Guide:
         self._heard_at, self._failure = 0.0, ""
         self._is_quick = self._was_asked_for = False
         # It starts by itself only once, and never in the place of a calibration, be that a misfit.
-        self._unheard = set(_ARM)
+        self._unheard = {"upper_arm", "forearm"}
         self._is_due = not wearer.store.entry and not self.obstacle(quick=True)
 
     @property
@@ -40,7 +40,7 @@ class Guide:
     @property
     def remedy(self) -> str:
         """The cheapest way to a new calibration."""
-        if not self._placement.keys() >= _ARM:
+        if not is_placed(self._placement):
             return self._how_to("calibrate")
         return f"{self._how_to('quick_calibrate')} and keep upright and still for five seconds"
 
@@ -66,7 +66,7 @@ class Guide:
             return "a calibration is under way; ~/reset ends it"
         if not self._wearer.store.side:
             return "set the parameter side to left or right first"
-        if quick and not self._placement.keys() >= _ARM:
+        if quick and not is_placed(self._placement):
             return "the quick calibration needs the parameter placement, for upper_arm and forearm"
         return ""
 
