@@ -9,6 +9,7 @@ command the place where the joint is.
 """
 
 import math
+import signal
 import time
 from typing import Any
 
@@ -17,6 +18,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
+from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 
@@ -119,11 +121,13 @@ class JointFollower(Node):
 
 
 if __name__ == "__main__":
-    rclpy.init()
-    try:
-        rclpy.spin(JointFollower())
-    except KeyboardInterrupt:
-        pass
-    except Exception:
-        if rclpy.ok():  # else it was Ctrl-C, which rclpy reports in several ways
-            raise
+    # Ctrl-C only ends the loop: as an exception it could strike anywhere, the shutdown included.
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: signals.append(received))
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    follower = JointFollower()
+    while not signals:
+        rclpy.spin_once(follower, timeout_sec=MAX_SILENCE)
+    follower.destroy_node()
+    rclpy.shutdown()

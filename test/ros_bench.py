@@ -218,4 +218,4 @@ class Process(subprocess.Popen):
         """End it as launch would, and check that it went cleanly."""
         self.send_signal(number)
         assert self.wait(timeout=20) == 0, self.log
-        assert "Traceback" not in self.log
+        assert "Traceback" not in self.log, self.log
