@@ -7,28 +7,11 @@ Without the recordings only the simulated part runs.
 
 import argparse
 import os
-import sys
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-
-from imu_kinematics import InputError
-from imu_kinematics.arm import JOINTS, ArmSensors, ArmTracker, calibrate_arm
-from imu_kinematics.arm._calibration import frame_from_axes
-from imu_kinematics.arm.calibration import _flesh
-from imu_kinematics.geometry import (
-    matrix_from_quat,
-    quat_conjugate,
-    quat_from_rotvec,
-    quat_multiply,
-    rotvec_from_quat,
-)
-from imu_kinematics.recordings import open_recording
-from imu_kinematics.simulation._arm import BENT_AT, HANGING_AT, SimulatedArm, free_motion, routine_then
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
-from arm.people import (
+from support.people import (
     OURS_IN_ISB,
     RAW,
     SEGMENTS,
@@ -47,6 +30,20 @@ from arm.people import (
     stacked_angles,
     wrapped,
 )
+
+from imu_kinematics import InputError
+from imu_kinematics.arm import JOINTS, ArmSensors, ArmTracker, calibrate_arm
+from imu_kinematics.arm._calibration import frame_from_axes
+from imu_kinematics.arm.calibration import _flesh
+from imu_kinematics.geometry import (
+    matrix_from_quat,
+    quat_conjugate,
+    quat_from_rotvec,
+    quat_multiply,
+    rotvec_from_quat,
+)
+from imu_kinematics.recordings import open_recording
+from imu_kinematics.simulation._arm import BENT_AT, HANGING_AT, SimulatedArm, free_motion, routine_then
 
 SHOWN = np.array([*[np.degrees(1.0)] * 4, 1e3])
 SHARES = (0.0, 0.25, 0.5)

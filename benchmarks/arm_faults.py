@@ -5,25 +5,16 @@ python benchmarks/arm_faults.py --data DIR
 
 import argparse
 import os
-import sys
 from pathlib import Path
 
 import numpy as np
-
-from imu_kinematics import InputError
-from imu_kinematics.arm import ArmCalibration, ArmTracker, GuidedCalibration, calibrate_arm
-from imu_kinematics.geometry import quat_from_rotvec, quat_multiply, quat_rotate
-from imu_kinematics.sensors import Samples
-from imu_kinematics.sensors._samples import merge_streams
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
-from arm.arm_runs import one_by_one
-from arm.people import (
+from support.people import (
     RAW,
     SEGMENTS,
     Person,
     everybody,
     load,
+    one_by_one,
     oriented,
     rms,
     rows_of,
@@ -31,6 +22,12 @@ from arm.people import (
     sigmas_of,
     stacked_angles,
 )
+
+from imu_kinematics import InputError
+from imu_kinematics.arm import ArmCalibration, ArmTracker, GuidedCalibration, calibrate_arm
+from imu_kinematics.geometry import quat_from_rotvec, quat_multiply, quat_rotate
+from imu_kinematics.sensors import Samples
+from imu_kinematics.sensors._samples import merge_streams
 
 AT = 60.0  # s into the daily tasks
 Wearers = list[tuple[Person, ArmCalibration]]

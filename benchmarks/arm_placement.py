@@ -7,21 +7,18 @@ import argparse
 import ast
 import itertools
 import os
-import sys
 from collections import Counter
 from pathlib import Path
 
 import numpy as np
+from support import people
+from support.people import RAW, SEGMENTS, Person, load, oriented, rms, rows_of, show, stacked_angles
 
 from imu_kinematics import InputError
 from imu_kinematics.arm import ArmCalibration, ArmTracker, _placement, calibrate_arm
 from imu_kinematics.arm._calibration import unconfirmed
 from imu_kinematics.geometry import matrix_from_quat, quat_from_matrix, quat_from_rotvec, rotvec_from_quat
 from imu_kinematics.sensors import Samples
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
-from arm import people
-from arm.people import RAW, SEGMENTS, Person, load, oriented, rms, rows_of, show, stacked_angles
 
 PLACEMENT = {"torso": "-y,+z", "upper_arm": "+y,+z", "forearm": "+y,+z"}
 SOURCES = ("the routine", "five seconds of turning the palm", "five seconds of hanging")

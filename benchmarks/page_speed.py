@@ -8,16 +8,13 @@ It needs Chromium and Linux. The sensors are the demo's three, at 100 Hz.
 import argparse
 import os
 import shutil
-import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
-from chromium import Browser
-from page_bench import LiveProcess, User
+from support.chromium import Browser
+from support.page_bench import LiveProcess, User
 
 SECONDS = 10.0
 

@@ -16,6 +16,8 @@
     constant_dt: 0.0
     # Seconds by which the readings are known to lag their stamps. Range: 0 to 0.1.
     latency: 0.0
+    # The gyroscope sends the mean rate of the past period, as Xsens sensors do.
+    mean_rates: false
     # Where the gyroscope clips, in rad/s. Range: 0.1 to 1000.
     gyr_range: 34.90658503988659
     # Where the accelerometer clips, in m/s². Range: 11 to 10000.

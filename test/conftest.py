@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
-from chromium import Browser
+from support.chromium import Browser
 
 from imu_kinematics.cli._main import run
 from imu_kinematics.nodes._isolation import loopback_environment, set_environment, unused_domain

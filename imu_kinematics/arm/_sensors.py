@@ -8,6 +8,7 @@ from .._arrays import Array
 from .._errors import InputError
 from ..orientation import OrientationFilter
 from ..sensors import ImuCalibration, Samples
+from ..sensors._mean_rates import PresentRates
 from ._packing import ENCODER, SEGMENTS
 
 _PASSED_ON = ("quat", "gyr", "acc", "pos")
@@ -18,6 +19,7 @@ class ArmSensors:
 
     `sensors` maps sensor names to their signals. One with gyr and acc goes through an `OrientationFilter`,
     after its entry in `calibrations`, unless `device_orientation` asks for its own quat.
+    `mean_rates` names the sensors whose gyr is the mean of the past period, as an Xsens's is.
     """
 
     def __init__(
@@ -27,6 +29,7 @@ class ArmSensors:
         use_mag: bool = True,
         device_orientation: bool = False,
         calibrations: Mapping[str, ImuCalibration] | None = None,
+        mean_rates: Collection[str] = (),
     ) -> None:
         missing = [segment for segment in ("upper_arm", "forearm") if segment not in sensors]
         if missing:
@@ -42,6 +45,7 @@ class ArmSensors:
         for name in self._calibrations.keys() - self._filters.keys():
             raise InputError(f"an IMU calibration is given for {name!r}, whose raw signals are not in use")
         self._filter_mag = use_mag
+        self._present_rates = {name: PresentRates() for name in mean_rates}
         # A sensor that gives its own orientation has north, unless it records no field where another does.
         has_fields = any("mag" in sensors[name] for name in self._segments)
         self._lacking_north = {
@@ -71,6 +75,9 @@ class ArmSensors:
                 sensors[segment] = {name: signals[name] for name in _PASSED_ON if name in signals}
                 if segment in self._lacking_north:
                     sensors[segment]["heading_sigma"] = np.full((len(samples), 1), np.inf)
+            if (present := self._present_rates.get(segment)) and "gyr" in signals:
+                rates = map(present.of, samples.t.tolist(), sensors[segment]["gyr"].tolist())
+                sensors[segment]["gyr"] = np.array(list(rates), float).reshape(-1, 3)
         return Samples(samples.stamps_ns, sensors)
 
     def _filtered(self, segment: str, t: Array, signals: Mapping[str, Array]) -> dict[str, Array]:

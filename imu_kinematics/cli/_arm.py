@@ -1,14 +1,20 @@
 """`arm calibrate` and `arm track`."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from .._arrays import Array
 from .._errors import InputError
 from ..recordings import Recording, load_calibration, save_calibration
-from ..sensors import ImuCalibration
+from ..recordings._atomic import atomic_output, check_output
+from ..recordings._kinds import TABLE
+from ..sensors import ImuCalibration, Samples
+from ..sensors._conventions import Conventions
+from ._arm_conventions import in_the_right_convention
 from ._arm_notes import EncoderNames, TrackingNotes, calibration_notes, summary_of
 from ._common import (
     check_outputs,
@@ -16,6 +22,7 @@ from ._common import (
     print_notes,
     recording_input,
     report_option,
+    table_output,
     track,
     with_progress,
     write_report,
@@ -41,6 +48,7 @@ def _sensor_options(command: Callable[..., Any]) -> Callable[..., Any]:
     options = (
         click.option("--no-mag", is_flag=True, help="Use no magnetometer, and assume no common north."),
         click.option("--device-orientation", is_flag=True, help="Use the recorded quat, not our filter."),
+        click.option("--mean-rates", is_flag=True, help="gyr is the past period's mean, as from an Xsens."),
         click.option(
             "--imu-calibration",
             "imu_files",
@@ -63,7 +71,7 @@ def _sensor_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _arm_sensors(
-    recording: Recording, no_mag: bool, device_orientation: bool, imu_files: dict[str, Path]
+    recording: Recording, no_mag: bool, device_orientation: bool, mean_rates: bool, imu_files: dict[str, Path]
 ) -> "ArmSensors":
     from ..arm import ArmSensors
 
@@ -74,6 +82,7 @@ def _arm_sensors(
             use_mag=not no_mag,
             device_orientation=device_orientation,
             calibrations=calibrations,
+            mean_rates=recording.sensors if mean_rates else (),
         )
     except InputError as error:
         if {"upper_arm", "forearm"} <= recording.sensors.keys():
@@ -109,6 +118,7 @@ def calibrate(
     placement: tuple[str, ...],
     no_mag: bool,
     device_orientation: bool,
+    mean_rates: bool,
     imu_files: dict[str, Path],
     encoder_joints: tuple[str, ...],
     output: Path,
@@ -118,20 +128,26 @@ def calibrate(
 
     T is on the recording's own t, or counts from its start. Without times the poses are looked for.
     """
-    from ..arm import calibrate_arm
+    from ..arm._trial import Request, Trial
     from ..report._arm import arm_calibration_page
 
     check_outputs(output, report, imu_files.values())
-    sensors = _arm_sensors(recording, no_mag, device_orientation, imu_files)
+    sensors = _arm_sensors(recording, no_mag, device_orientation, mean_rates, imu_files)
     encoders = EncoderNames(recording, encoder_joints)
-    blocks = (sensors.orient(encoders.apply(block)) for block in with_progress(recording, "reading"))
-    calibration = calibrate_arm(
-        blocks, side=side, hanging=hanging, bent=bent, use_mag=sensors.use_mag, placement=placement
-    )
+    request = Request.checked(side, (hanging, bent), sensors.use_mag, placement)
+
+    def attempt(conventions: Conventions) -> Trial:
+        orient = _arm_sensors(recording, no_mag, device_orientation, mean_rates, imu_files).orient
+        blocks = with_progress(recording._read_as(conventions), f"reading {conventions.options}".strip())
+        return request.tried_on(orient(encoders.apply(block)) for block in blocks)
+
+    given = recording._conventions
+    calibration = (
+        attempt(given) if sensors._filters else in_the_right_convention(attempt, given)
+    ).calibration
     save_calibration(output, calibration)
     if report:
-        unused = _arm_sensors(recording, no_mag, device_orientation, imu_files)
-        page = arm_calibration_page(calibration, recording, unused)
+        page = arm_calibration_page(calibration, recording, sensors)
         write_report(report, page, [*recording.paths, *imu_files.values()])
     print_notes(calibration_notes(calibration, recording, encoders))
     click.echo("\n".join(summary_of(calibration)))
@@ -165,11 +181,15 @@ def calibrate(
     "--max-sigma",
     type=float,
     metavar="RADIANS",
-    help="Withhold angles with a larger σ.  [default: 25°, any arbitrary bearing apart]",
+    help="Withhold angles with a larger σ.  [default: 25°, not counting doubt about the direction faced]",
 )
 @click.option("--predict", type=float, default=0.0, metavar="SECONDS", help="Carry the output forward.")
+@click.option("--isb", is_flag=True, help="Add the angles of the International Society of Biomechanics.")
 @_sensor_options
-@output_option("The table of angles and positions, as CSV.")
+@output_option("The table of angles and positions as NAME.csv, or an OpenSim motion as NAME.mot.")
+@click.option(
+    "--summary", metavar="FILE.csv", type=_FILE, help="Also write ranges of motion, repetitions and reach."
+)
 @report_option
 def track_arm(
     recording: Recording,
@@ -179,8 +199,11 @@ def track_arm(
     torso_to_shoulder: tuple[float, float, float],
     max_sigma: float | None,
     predict: float,
+    isb: bool,
+    summary: Path | None,
     no_mag: bool,
     device_orientation: bool,
+    mean_rates: bool,
     imu_files: dict[str, Path],
     encoder_joints: tuple[str, ...],
     output: Path,
@@ -188,11 +211,26 @@ def track_arm(
 ) -> None:
     """Write the elbow's and shoulder's angles and the elbow's and wrist's positions, with their σ."""
     from ..arm import ArmCalibration, ArmTracker
+    from ..arm._isb import isb_columns
     from ..arm._kinematics import DEFAULT_LENGTHS
+    from ..arm._summary import MovementSummary
     from ..report._arm import arm_page
+    from ..report._arm_summary import summary_table
+    from ._motion_file import motion_output
 
     calibration = load_calibration(path, ArmCalibration)
-    sensors = _arm_sensors(recording, no_mag, device_orientation, imu_files)
+    is_motion, inputs = output.suffix.lower() == ".mot", [*recording.paths, path, *imu_files.values()]
+    if (is_motion or isb) and not calibration.side:
+        raise InputError(
+            f"{'--isb' if isb else 'an OpenSim motion'} needs a calibration that was made with --side"
+        )
+    if is_motion and isb:
+        raise InputError("--isb adds columns to a table, and an OpenSim motion has its own: give -o NAME.csv")
+    if summary:
+        check_output(summary, inputs, TABLE)
+        if summary.resolve() in (output.resolve(), report and report.resolve()):
+            raise InputError(f"the summary needs a name of its own, not {summary}")
+    sensors = _arm_sensors(recording, no_mag, device_orientation, mean_rates, imu_files)
     encoders = EncoderNames(recording, encoder_joints)
     tracker = ArmTracker(
         calibration,
@@ -206,15 +244,27 @@ def track_arm(
         predict=predict,
     )
     notes = TrackingNotes(tracker, recording, encoders)
-    track(
+    movement = MovementSummary(calibration.side, lengths or DEFAULT_LENGTHS)
+
+    def step(block: Samples) -> dict[str, Array]:
+        columns = notes.watching(block, tracker.update_batch(sensors.orient(encoders.apply(block))))
+        if summary or report:
+            movement.add(block.stamps_ns, columns)
+        return columns | isb_columns(columns) if isb else columns
+
+    overview = track(
         recording,
         output,
-        lambda block: notes.watching(block, tracker.update_batch(sensors.orient(encoders.apply(block)))),
+        step,
         label="tracking",
-        other_inputs=[path, *imu_files.values()],
+        other_inputs=inputs,
         report=report,
-        page=lambda overview: arm_page(overview, recording, calibration),
+        page=lambda overview: arm_page(overview, recording, calibration, movement.figures()),
         # That the calibration does not fit is a result too, and the table says from when.
         estimate=lambda overview: tracker.slipped or bool(overview.known.get("elbow_flexion")),
+        writing=partial(motion_output, calibration.side or "") if is_motion else table_output,
     )
+    if summary and overview.known.get("elbow_flexion"):
+        with atomic_output(summary, inputs, TABLE) as draft:
+            draft.write_text(summary_table(movement.figures()), "utf-8")
     print_notes(notes.all())

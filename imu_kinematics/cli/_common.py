@@ -4,7 +4,8 @@ import functools
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -18,6 +19,7 @@ from ..recordings._atomic import PathLike, atomic_output, check_output, descript
 from ..recordings._kinds import PAGE, TABLE
 from ..recordings._overview import Overview
 from ..recordings.tables._table_writer import TableWriter
+from ..sensors._conventions import Q_OURS_WORLD, Conventions
 from ..sensors._samples import Samples
 from ._outcome import fail_last, keep_stdout_clear, write_last
 from ._outcome import print_notes as print_notes
@@ -63,7 +65,17 @@ _READING = (
         help="The sampling rate of a table without times.",
     ),
     click.option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark, if in doubt."),
+    click.option(
+        "--world-up",
+        type=click.Choice(list(Q_OURS_WORLD)),
+        help="The axis that points up in the world of the recorded quaternions; -z for NED.  [default: z]",
+    ),
+    click.option(
+        "--quat-order", metavar="ORDER", help="What the values called w, x, y, z really are, such as xyzw."
+    ),
+    click.option("--quat-inverse", is_flag=True, help="The quaternions turn from world to sensor."),
 )
+_READING_OPTIONS = ("rename", "columns", "units", "rate", "decimal", *(it.name for it in fields(Conventions)))
 
 
 def recording_input(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -74,7 +86,7 @@ def recording_input(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(command)
     def with_recording(*args: Any, paths: tuple[Path, ...], **arguments: Any) -> Any:
-        options = {name: arguments.pop(name) for name in ("rename", "columns", "units", "rate", "decimal")}
+        options = {name: arguments.pop(name) for name in _READING_OPTIONS}
         check_outputs(arguments.get("output"), arguments.get("report"), paths)
         recording = open_recording(paths, **options)
         check_outputs(arguments.get("output"), arguments.get("report"), recording.paths)  # a folder's files
@@ -162,6 +174,7 @@ def track(
     report: Path | None = None,
     page: Callable[[Overview], str] | None = None,
     estimate: str | Callable[[Overview], bool] | None = None,
+    writing: Callable[[Path, Iterable[PathLike]], AbstractContextManager[Any]] = table_output,
 ) -> Overview:
     """Write `t` and the columns that `step` returns for each block, and the report, if one is wanted.
 
@@ -172,7 +185,7 @@ def track(
     inputs = [*recording.paths, *filter(None, other_inputs)]
     check_outputs(output, report, inputs)
     overview = Overview()
-    with suppress(_NoEstimate), table_output(output, inputs) as table:
+    with suppress(_NoEstimate), writing(output, inputs) as table:
         for block in with_progress(recording, label):
             columns = {name: np.asarray(values) for name, values in step(block).items()}
             table.write(block.stamps_ns, columns)

@@ -17,6 +17,7 @@ from ..orientation import OrientationFilter
 from ..recordings import load_calibration
 from ..sensors import ImuCalibration
 from ..sensors._calibration import field_mismatch
+from ..sensors._mean_rates import PresentRates
 from ..sensors._samples import GRAVITY
 from ..sensors._signs import AS_SENT, SignCheck
 from ._base import EstimatorNode
@@ -53,6 +54,7 @@ class OrientationNode(EstimatorNode):
         self._unusable, self._unpaired, self._field_strength = 0, 0, math.nan
         self._sign_check = SignCheck(AS_SENT) if settings["check_lpms_signs"] else None
         self._looked_at_ns = 0
+        self._present_rates = PresentRates() if settings["mean_rates"] else None
         self.reset()
         self._child_frame = settings["child_frame"] or self.own_frame("imu_estimate")
         self._imu_output = self.output(Imu, "imu/data")
@@ -182,6 +184,8 @@ class OrientationNode(EstimatorNode):
         settings = self.settings
         if self._has_north is None:  # no field has come first, and a device's north is the user's word
             self._tell_north(settings["use_mag"] and not self._filtering)
+        if self._present_rates:
+            gyr = self._present_rates.of(stamp_ns / 1e9, gyr)
         if settings["remove_gravity_vector"]:
             w, x, y, z = quat
             up = (2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y))

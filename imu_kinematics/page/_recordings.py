@@ -42,6 +42,7 @@ def _track_command(rig: Rig, arm: ArmPanel, prefix: str) -> list[str]:
     settings, imus = arm.spec.settings, {spec.topic("imu/data"): spec for spec in rig.of("orientation_node")}
     words = ["arm", "track", READINGS, "-c", f"{prefix}calibration.yaml", "-o", f"{prefix}angles.csv"]
     words += ["--report", f"{prefix}report.html", "--lengths", *arm.status["lengths"].split()]
+    words += ["--summary", f"{prefix}summary.csv"]
     words += ["--torso-to-shoulder", *map(str, settings["torso_to_shoulder"])]
     words += ["--stale-after", str(settings["stale_after"]), *["--no-mag"] * (not settings["use_mag"])]
     words += ["--max-sigma", str(settings["max_sigma"])] if settings["max_sigma"] else []

@@ -7,12 +7,12 @@ from .._errors import InputError
 from ._text import BAG_MAGIC, detect_encoding
 
 TABLE, BAG, PAGE, TEXT = "a table", "a bag", "a web page", "a text file"
-URDF = "an XML file"
+URDF, MOTION = "an XML file", "an OpenSim motion"
 CALIBRATION = "a calibration"
 _YAML = "a YAML file"
 _START = 2**22  # bytes: the most that a YAML file may have, since its keys come in any order
 
-_BY_SUFFIX = {".csv": TABLE, ".html": PAGE, ".htm": PAGE, ".yaml": _YAML, ".yml": _YAML}
+_BY_SUFFIX = {".csv": TABLE, ".mot": MOTION, ".html": PAGE, ".htm": PAGE, ".yaml": _YAML, ".yml": _YAML}
 # Endings by which other programs expect a format that we do not write.
 _FOREIGN = re.compile(
     r"\.(xls[xm]?|ods|tsv|sto|mot|json|np[yz]|mat|h5|hdf5|parquet|feather|pkl|bag|mcap|db3"

@@ -3,9 +3,11 @@
 import os
 from collections.abc import Collection, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
+from copy import copy
 from pathlib import Path
 
 from .._errors import InputError
+from ..sensors._conventions import Conventions
 from ..sensors._samples import Samples
 from ._adjustments import Adjustments
 from ._atomic import PathLike
@@ -28,7 +30,10 @@ class Recording:
     `sensors` maps each sensor's name to its signals, and `paths` lists the files.
     """
 
-    def __init__(self, sources: Sequence[Source], rename: Mapping[str, str]) -> None:
+    def __init__(
+        self, sources: Sequence[Source], rename: Mapping[str, str], conventions: Conventions | None = None
+    ) -> None:
+        self._conventions = conventions or Conventions()
         self.paths = tuple(source.path for source in sources)
         self._sources = sources
         self._names = name_sensors(sources, rename)
@@ -90,6 +95,14 @@ class Recording:
                 f"sensor '{name}' in {where} has no {' and no '.join(missing)}: {self._contents()}"
             )
         return found
+
+    def _read_as(self, conventions: Conventions) -> "Recording":
+        """A twin that follows other conventions, and keeps its doubts about them to itself."""
+        if conventions == self._conventions:
+            return self
+        twin = copy(self)
+        twin._conventions, twin._doubts = conventions, Doubts(self._adjustments)
+        return twin
 
     def _axes_option(self, sensor: str, signal: str, axes: str) -> str:
         """The --column option that gives a signal these of its axes, as "y,x,-z", in this recording."""
@@ -165,7 +178,9 @@ class Recording:
 
     def _merged(self) -> Generator[Samples, None, None]:
         files = [self._renamed(source, names) for source, names in zip(self._sources, self._names)]
-        yield from files[0] if len(files) == 1 else merge_blocks(files, self.sensors)
+        yield from map(
+            self._conventions.convert, files[0] if len(files) == 1 else merge_blocks(files, self.sensors)
+        )
 
     def _renamed(self, source: Source, names: Names) -> Iterator[Samples]:
         source.progress = 0.0
@@ -191,13 +206,17 @@ def open_recording(
     units: Mapping[str, str] | None = None,
     rate: float | Mapping[str, float] | None = None,
     decimal: str | None = None,
+    world_up: str | None = None,
+    quat_order: str | None = None,
+    quat_inverse: bool = False,
 ) -> Recording:
     """Open a table, a bag or a folder of tables, or several that were recorded together.
 
     `rename` maps sensors' names to new ones: {"1": "upper_arm"}. `columns` says where a signal is,
     {"t": "millis", "gyr": "p,q,r"}; `units` what it is in, {"gyr": "deg/s"}; a key such as "left.csv:gyr"
     is for one file. `rate` in Hz, or {"left.csv": 50}, stands in for a table's time column. `decimal` is
-    "." or ",". Raises InputError or OSError.
+    "." or ",". The last three say which conventions the sensors follow, as the verbs' options of the same
+    names do. Raises InputError or OSError.
     """
     files = [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
     if not files:
@@ -208,6 +227,8 @@ def open_recording(
     sources, notes = open_sources(files, Options(columns or {}, units or {}, decimal=decimal), rates)
     if (rates or decimal) and all(source.is_bag for source in sources):
         raise InputError("--rate and --decimal are for tables; `convert` makes one of a bag")
-    recording = Recording(sources, rename or {})
+    conventions = Conventions(world_up, quat_order, quat_inverse)
+    recording = Recording(sources, rename or {}, conventions)
+    conventions.require_use({signal for signals in recording.sensors.values() for signal in signals})
     recording._notes += notes
     return recording

@@ -1,16 +1,18 @@
 """The pages of `arm track` and `arm calibrate`."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from .._arrays import Array
 from ..arm import ArmCalibration, ArmSensors, ArmTracker
 from ..arm._calibration import FLESH, on_flesh
+from ..arm._summary import Figure
 from ..recordings import Recording
 from ..recordings._overview import Overview
 from ._arm_figure import arm_figure
+from ._arm_summary import summary_blocks
 from ._figures import BLUE, GREEN, ORANGE, PURPLE, image, new_figure, style
 from ._page import Content, Html, Level, render, table
 from ._run import DEGREES, MM, Run, Truth, amount, judge_rows, judge_sigma, signal_panels
@@ -25,12 +27,15 @@ _LOOSE_WRIST = 150.0  # mm
 _SHORT_RANGE = 60.0  # degrees
 
 
-def arm_page(overview: Overview, recording: Recording, calibration: ArmCalibration) -> str:
+def arm_page(
+    overview: Overview, recording: Recording, calibration: ArmCalibration, summary: Sequence[Figure]
+) -> str:
     run = arm_run(overview)
     content = judge_arm(run)
     content.findings += [
         found for found in _judge_calibration(calibration).findings if found.level != Level.GOOD
     ]
+    content.section("Summary", *summary_blocks(summary))
     content.section("The arm", arm_figure(run), angle_plot(run))
     content.section("Signals", _signal_plot(run))
     content.section("Calibration", _calibration_table(calibration))

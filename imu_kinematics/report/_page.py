@@ -150,7 +150,7 @@ def render(
     after = f"""
 <nav>{links}</nav>
 {sections}
-<footer>imu_kinematics {__version__}. Degrees and millimetres here; radians and metres in files.</footer>
+<footer>imu_kinematics {__version__}. Degrees and millimetres here; SI units in tables of samples.</footer>
 <script>{script}</script></body></html>
 """
     return Page.of(before, _with_notes(findings, problems), content, after)

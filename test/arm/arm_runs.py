@@ -110,13 +110,3 @@ def true_axes(arm):
 
 def degrees_between(a, b):
     return np.degrees(np.arctan2(np.linalg.norm(np.cross(a, b)), a @ b))
-
-
-def one_by_one(samples):
-    """The arguments of `update`, in the order in which the batch form takes them."""
-    for row, t in enumerate(samples.t):
-        for segment in ("torso", "upper_arm", "forearm"):
-            own = {key: values[row] for key, values in samples.sensors.get(segment, {}).items()}
-            if own and not np.isnan(own["quat"]).all():
-                options = {name: own[name][0] for name in ("tilt_sigma", "heading_sigma") if name in own}
-                yield row, (segment, t, own["quat"], own.get("gyr"), own.get("acc")), options

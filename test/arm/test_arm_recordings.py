@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from arm.arm_runs import degrees_between, one_by_one
-from arm.people import (
+from arm.arm_runs import degrees_between
+from support.people import (
     RAW,
     SEGMENTS,
     Person,
@@ -11,6 +11,7 @@ from arm.people import (
     load,
     marker_angles,
     misses,
+    one_by_one,
     oriented,
     rms,
     rows_of,

@@ -11,8 +11,8 @@ import pytest
 pytest.importorskip("launch_testing", reason="launch_testing comes only with a ROS installation")
 
 from lpms_bench import Wearer
-from page_bench import User
 from ros_bench import Process
+from support.page_bench import User
 
 from imu_kinematics.page._setup import save_rig, with_form
 from imu_kinematics.simulation._arm import BENT, PLACEMENT, SimulatedArm

@@ -10,9 +10,9 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nodes.test_wearers import PLACED, sitting
 from nodes.wearing import wear
-from page_bench import User
 from ros_bench import imu
 from std_msgs.msg import Bool
+from support.page_bench import User
 
 from imu_kinematics.recordings import open_recording
 from imu_kinematics.rig._description import read_rig, write_quoted

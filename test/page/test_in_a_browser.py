@@ -8,7 +8,7 @@ from urllib.request import urlopen
 
 import numpy as np
 import pytest
-from page_bench import LiveProcess, User
+from support.page_bench import LiveProcess, User
 
 from imu_kinematics._kernel import COMPILED
 from imu_kinematics.devices._port import Port

@@ -1,18 +1,15 @@
 """Calibration from a recorded motion."""
 
 import math
-from collections.abc import Iterable, Mapping
-from itertools import chain, islice
+from collections.abc import Mapping
 
 import numpy as np
 
 from ..._arrays import Array
 from ..._errors import InputError
-from ...sensors._samples import Samples
 from .._calibration import ArmCalibration
 from .._kinematics import side_sign
-from .._placement import Placement, parse_placement, placed_frame
-from .._ticks import collect_ticks
+from .._placement import placed_frame
 from ._best_fit import lies_along
 from ._describe import unfixed_in
 from ._elbow import elbow
@@ -32,40 +29,6 @@ _AS_PLACED = math.radians(20.0)  # a rest that is further from a pose, by the pl
 _OR_PLACE = "; with the placement of both arm sensors, no pose is needed"
 
 PoseTimes = tuple[float | None, float | None]
-
-
-def calibrate_arm(
-    samples: Samples | Iterable[Samples],
-    *,
-    side: str | None = None,
-    hanging: float | None = None,
-    bent: float | None = None,
-    use_mag: bool = True,
-    placement: Placement = (),
-) -> ArmCalibration:
-    """Find how the sensors sit, from samples or blocks such as `ArmSensors.orient` returns.
-
-    With a `side`, `hanging` and `bent` are the times of the two poses, on the samples' clock or from their
-    start. They are looked for if not given. `placement` says how sensors are worn, as in
-    {"forearm": "+y,+z"}: the case's axis that points to the hand, and the one that points away from the skin.
-    With both arm sensors' the poses are optional. Without a side the result is a general two-axis joint or a
-    hinge. Set `use_mag` false when the orientations come without a magnetometer. Raises InputError, naming
-    the remedy, if an angle is not known.
-    """
-    placement = parse_placement(placement)
-    if side is not None:
-        side_sign(side)
-    if (hanging is None) != (bent is None) and not is_placed(placement):
-        raise InputError("give the times of both the hanging and the bent pose, or of neither")
-    if side is None and (hanging is not None or placement):
-        raise InputError(f"the {'placement needs' if placement else 'poses need'} a side, left or right")
-    blocks = filter(len, [samples] if isinstance(samples, Samples) else samples)
-    first = list(islice(blocks, 1))
-    ticks = collect_ticks(chain(first, blocks))
-    given = [t for t in (hanging, bent) if t is not None]
-    if len(ticks) and any(t < first[0].t[0] for t in given):
-        hanging, bent = (None if t is None else t + float(first[0].t[0]) for t in (hanging, bent))
-    return calibrate_ticks(ticks, side, (hanging, bent), use_mag, placement)
 
 
 def is_placed(placement: Mapping[str, str]) -> bool:

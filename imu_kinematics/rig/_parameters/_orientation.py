@@ -20,6 +20,9 @@ ORIENTATION = {
         0.0, "The sampling period in seconds, for useless stamps; 0 uses the stamps.", (0.0, 0.2)
     ),
     "latency": Declaration(0.0, "Seconds by which the readings are known to lag their stamps.", (0.0, 0.1)),
+    "mean_rates": Declaration(
+        False, "The gyroscope sends the mean rate of the past period, as Xsens sensors do."
+    ),
     "gyr_range": Declaration(math.radians(2000.0), "Where the gyroscope clips, in rad/s.", (0.1, 1e3)),
     "acc_range": Declaration(16.0 * 9.81, "Where the accelerometer clips, in m/s².", (11.0, 1e4)),
     "stale_after": stale_after(0.5, "imu/data_raw is reported stale"),

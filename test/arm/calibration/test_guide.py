@@ -2,7 +2,8 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from arm.arm_runs import degrees_between, exact, holding, one_by_one, true_axes
+from arm.arm_runs import degrees_between, exact, holding, true_axes
+from support.people import one_by_one
 
 from imu_kinematics import InputError
 from imu_kinematics.arm import GuidedCalibration, calibrate_arm

@@ -14,12 +14,12 @@ from arm.arm_runs import (
     later,
     moving,
     noisy,
-    one_by_one,
     sigmas,
     true_axes,
     with_heading,
     with_slip,
 )
+from support.people import one_by_one
 
 from imu_kinematics import InputError
 from imu_kinematics._kernel import COMPILED

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from arm.arm_runs import POSES, errors, exact, moving, one_by_one, person, sigmas, stacked, with_heading
+from arm.arm_runs import POSES, errors, exact, moving, person, sigmas, stacked, with_heading
+from support.people import one_by_one
 
 from imu_kinematics.arm import ArmCalibration, ArmTracker, calibrate_arm, forward_kinematics
 from imu_kinematics.geometry import angle_between, quat_from_rotvec, quat_multiply, quat_rotate

@@ -15,13 +15,13 @@ from arm.arm_runs import (
     later,
     moving,
     noisy,
-    one_by_one,
     person,
     sigmas,
     stacked,
     with_heading,
     with_slip,
 )
+from support.people import one_by_one
 
 from imu_kinematics.arm import ArmCalibration, ArmSensors, ArmTracker, calibrate_arm
 from imu_kinematics.arm._calibration import frame_from_axes

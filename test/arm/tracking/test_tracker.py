@@ -12,12 +12,12 @@ from arm.arm_runs import (
     filtered,
     holding,
     moving,
-    one_by_one,
     person,
     stacked,
     with_heading,
     with_slip,
 )
+from support.people import one_by_one
 
 from imu_kinematics import InputError
 from imu_kinematics.arm import JOINTS, ArmTracker, forward_kinematics

@@ -11,10 +11,10 @@ import pytest
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
 from arm.arm_runs import calibration
-from arm.people import SEGMENTS, Person, oriented, rows_of
 from ros_bench import Process, wxyz, xyz
 from rosbags.highlevel import AnyReader
 from sensor_msgs.msg import Imu
+from support.people import SEGMENTS, Person, oriented, rows_of
 
 from imu_kinematics._kernel import COMPILED
 from imu_kinematics.arm import JOINTS, ArmCalibration

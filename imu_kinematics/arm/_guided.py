@@ -1,30 +1,33 @@
 """A calibration that tells the wearer what to do, and watches until it has been done."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._errors import InputError
-from ...sensors._record import allocate
-from .._calibration import ArmCalibration
-from .._kinematics import side_sign
-from .._packing import pack_readings, pack_sample
-from .._placement import Placement, parse_placement
-from .._ticks import COLUMNS, PAIRING_LIMIT, STRETCH, TICK, Pairing, T, collect_sample, speed_between
-from ._advice import DONE, HANG, UPRIGHT, Advice, advise, advise_upright
-from ._calibrate import calibrate_ticks, is_placed
-from ._motion import motion_from_ticks
-from ._poses import STILL_SPEED
+from .._arrays import Array
+from .._errors import InputError
+from ..sensors._record import allocate
+from ._calibration import ArmCalibration
+from ._kinematics import side_sign
+from ._packing import Sample, pack_readings, pack_sample
+from ._placement import Placement, parse_placement
+from ._ticks import COLUMNS, PAIRING_LIMIT, STRETCH, TICK, Pairing, T, collect_sample, speed_between
+from ._trial import Request
+from .calibration._advice import DONE, HANG, UPRIGHT, Advice, advise, advise_upright
+from .calibration._calibrate import is_placed
+from .calibration._motion import motion_from_ticks
+from .calibration._poses import STILL_SPEED
 
 _ADVICE_PERIOD = 0.25  # s
 _KEPT_OF_A_REST = 5.0  # s; waiting longer costs neither memory nor the attempt
 _GAP_REMEMBERED = 3.0  # s
 _HEADWAY = 0.02  # of the whole progress, which renews the time allowed
 _MAX_TICKS = 12_000  # ten minutes of movement
+_TRIED_SAMPLES = 40_000  # the latest, which the result must be able to track
 _GAPS = "a sensor's link has gaps"
 
 
@@ -55,6 +58,7 @@ class GuidedCalibration:
             raise InputError("a quick calibration needs the placement of the upper_arm and the forearm")
         self._pairings = allocate(Pairing)
         self._ticks: list[Array] = []
+        self._samples: deque[Sample] = deque(maxlen=_TRIED_SAMPLES)
         self._tick, self._last = np.empty(COLUMNS), np.full(COLUMNS, np.nan)
         self._advice, self._best, self._failure = Advice(UPRIGHT if quick else HANG, "", 0.0), 0.0, ""
         self._still_for = self._wasted = self._since_advice = 0.0
@@ -98,6 +102,7 @@ class GuidedCalibration:
         if self.finished:
             return
         sample = pack_sample(segment, t, quat, gyr, acc, tilt_sigma, heading_sigma, position)
+        self._samples.append(sample)
         if collect_sample(self._pairings, *sample, self._tick):
             self._heard_at = sample[1]
             self._watch(self._tick.copy())
@@ -124,14 +129,8 @@ class GuidedCalibration:
         if self._advice.step != DONE:
             raise InputError(self._failure or "the guided calibration has not finished")
         hanging, bent = (pose.t for pose in self._advice.poses) if self._advice.poses else (None, None)
-        return partial(
-            calibrate_ticks,
-            np.array(self._ticks),
-            self._side,
-            (hanging, bent),
-            self._use_mag,
-            self._placement,
-        )
+        request = Request(self._side, (hanging, bent), self._use_mag, dict(self._placement))
+        return partial(request.fitted_to, np.array(self._ticks), list(self._samples))
 
     def _seen(self) -> str:
         return _GAPS if self._since_gap < _GAP_REMEMBERED and not self.finished else self._advice.seen

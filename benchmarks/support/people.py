@@ -1,4 +1,4 @@
-"""Real people's arms, and the reference that their skin markers give. The benchmarks use this too."""
+"""Real people's arms, and the reference that their skin markers give."""
 
 import ast
 from dataclasses import dataclass
@@ -162,3 +162,13 @@ def bonfiglio_calibration(folder):
     calibration = calibrate_arm(blocks, side="right", hanging=3.0, bent=101.5)
     angles = stacked_angles(ArmTracker(calibration).update_batch(blocks[1]))
     return calibration, offset_at(angles, marker_angles(trials[1]), np.abs(trials[1]["t"] - 1.5) <= 0.1)
+
+
+def one_by_one(samples):
+    """The arguments of `update`, in the order in which the batch form takes them."""
+    for row, t in enumerate(samples.t):
+        for segment in ("torso", "upper_arm", "forearm"):
+            own = {key: values[row] for key, values in samples.sensors.get(segment, {}).items()}
+            if own and not np.isnan(own["quat"]).all():
+                options = {name: own[name][0] for name in ("tilt_sigma", "heading_sigma") if name in own}
+                yield row, (segment, t, own["quat"], own.get("gyr"), own.get("acc")), options
