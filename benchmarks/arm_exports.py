@@ -40,7 +40,10 @@ SAVED_AS = {
 
 
 def summaries(people: list[Person]) -> None:
-    """The markers go through the same summary. Their twist is known only where the elbow is bent."""
+    """The markers go through the same summary. Their twist is known only where the elbow is bent.
+
+    In two recordings a marker jumps by over 100°, so the two worst misses are the reference's.
+    """
     found: dict[tuple[str, str, str], list] = {}
     for person in people:
         calibration = person.calibrate()
@@ -68,7 +71,7 @@ def summaries(people: list[Person]) -> None:
             miss = np.abs(ours - true)
             print(
                 f"{subject} {quantity} ({unit}): markers {np.median(true):.3g};",
-                f"off by {np.median(miss):.2g}, at worst {miss.max():.2g};",
+                f"off by {np.median(miss):.2g}, third worst {np.sort(miss)[-3]:.2g};",
                 f"σ {np.median(sigma):.2g}, beyond 3σ {(miss > 3 * sigma).sum()} of {len(miss)}",
             )
 
@@ -110,8 +113,10 @@ def mean_rates(folder: Path) -> None:
         for told in ((), raw):
             samples = Samples(np.round(trial["t"] * 1e9).astype(np.int64), raw)
             ours = ArmTracker(calibration).update_batch(ArmSensors(raw, mean_rates=told).orient(samples))
-            speed, behind = np.gradient(on_time, trial["t"]), on_time - ours["elbow_flexion"]
-            lags.append(1e3 * np.nanmean(speed * (behind - np.nanmean(behind))) / np.nanmean(speed**2))
+            # By speeds, which a slow difference in heading leaves alone.
+            speed, our_speed = (np.gradient(it, trial["t"]) for it in (on_time, ours["elbow_flexion"]))
+            change = np.gradient(speed, trial["t"])
+            lags.append(1e3 * np.nanmean(change * (speed - our_speed)) / np.nanmean(change**2))
         print(f"Xsens trial {number}: {lags[0]:.1f} ms late, and {lags[1]:.1f} ms with --mean-rates")
 
 

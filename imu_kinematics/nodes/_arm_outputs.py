@@ -52,25 +52,35 @@ class ArmOutputs:
 
     def publish(self, stamp_ns: int, frame: str, origin: Sequence[float], estimate: ArmEstimate) -> None:
         """`origin` is where the estimate's positions are measured from, in `frame`."""
-        torso, shoulder, elbow, wrist = (
+        names, angles, rates, sigmas = self._names, estimate.angles, estimate.rates, estimate.sigmas
+        if math.isnan(sum(angles)):
+            joints = zip(names, angles, rates, sigmas)
+            names, angles, rates, sigmas = zip(*(joint for joint in joints if not math.isnan(joint[1])))
+        if self._sigma_output.is_wanted:  # first, so that a controller has it by the time of the angles
+            self._sigma_output.publish(_cdr.write_joint_state(stamp_ns, names, sigmas, ()))
+        self._joint_output.publish(_cdr.write_joint_state(stamp_ns, names, angles, rates))
+        if not math.isnan(estimate.wrist[0]):
+            self._publish_poses(stamp_ns, frame, origin, estimate)
+
+    def _publish_poses(
+        self, stamp_ns: int, frame: str, origin: Sequence[float], estimate: ArmEstimate
+    ) -> None:
+        torso, shoulder, elbow, wrist = [
             (origin[0] + x, origin[1] + y, origin[2] + z)
             for x, y, z in (estimate.torso, estimate.shoulder, estimate.elbow, estimate.wrist)
-        )
-        has_pose = not math.isnan(wrist[0])
-        if has_pose:
+        ]
+        if self._wrist_output.is_wanted:
             self._wrist_output.publish(_cdr.write_pose(stamp_ns, frame, wrist, estimate.q_forearm))
-        joints = zip(self._names, estimate.angles, estimate.rates, estimate.sigmas)
-        names, angles, rates, sigmas = zip(*(joint for joint in joints if not math.isnan(joint[1])))
-        self._sigma_output.publish(_cdr.write_joint_state(stamp_ns, names, sigmas, ()))
-        self._joint_output.publish(_cdr.write_joint_state(stamp_ns, names, angles, rates))
-        if not has_pose:
-            return
-        self._elbow_output.publish(_cdr.write_pose(stamp_ns, frame, elbow, estimate.q_upper_arm))
-        self._covariance_output.publish(
-            _cdr.write_uncertain_pose(stamp_ns, frame, wrist, estimate.q_forearm, estimate.wrist_covariance)
-        )
+        if self._elbow_output.is_wanted:
+            self._elbow_output.publish(_cdr.write_pose(stamp_ns, frame, elbow, estimate.q_upper_arm))
+        if self._covariance_output.is_wanted:
+            self._covariance_output.publish(
+                _cdr.write_uncertain_pose(
+                    stamp_ns, frame, wrist, estimate.q_forearm, estimate.wrist_covariance
+                )
+            )
         is_shown = self._pace.is_due(stamp_ns)
-        if not math.isnan(estimate.q_torso[0]):
+        if self._tf.is_wanted and not math.isnan(estimate.q_torso[0]):
             links = self._worn.chain(estimate) if self._broadcasts_chain else []
             if self._broadcasts_trunk and self.trunk_frame.is_due(self, stamp_ns):
                 links.insert(0, (frame, self._worn.trunk_frame, torso, estimate.q_torso))

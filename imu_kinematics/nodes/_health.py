@@ -84,7 +84,7 @@ class Health:
         condition = self._condition()
         counts = dict(condition.counts)
         for port in self._inputs:
-            counts |= {f"{what} on {port.topic}": count for what, count in port.counts.items()}
+            counts |= {f"{what} on {port.topic}": count for what, count in port.counts.items() if count}
         problems = self._problems(condition, counts)
         self._counts = counts
         self._log(problems, states={*condition.errors, *condition.warnings})

@@ -204,7 +204,8 @@ class OrientationNode(EstimatorNode):
         imu = _cdr.Imu(stamp_ns, frame, quat, covariance, gyr, gyr_covariance, acc, acc_covariance)
         self._imu_output.publish(_cdr.write_imu(imu))
         fixed_frame = settings["fixed_frame"]
-        self._pose_output.publish(_cdr.write_pose(stamp_ns, fixed_frame, _ORIGIN, quat))
+        if self._pose_output.is_wanted:
+            self._pose_output.publish(_cdr.write_pose(stamp_ns, fixed_frame, _ORIGIN, quat))
         if settings["reverse_tf"]:
             self._tf.send(stamp_ns, frame, ((fixed_frame, _ORIGIN, (-quat[0], *quat[1:])),))
         else:

@@ -4,7 +4,7 @@ import math
 import struct
 import time
 import traceback
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
 from typing import Any
 
@@ -39,6 +39,11 @@ def _create(
         raise InputError(f"cannot use topic {topic}: {error}") from None
 
 
+def _mark(data: bytes) -> bytes:
+    """Enough to know a message again: its stamp, frame and first values, without what DDS may pad."""
+    return data[4:64]
+
+
 class Output:
     """A publisher. It is reliable, which suits reliable and best-effort subscribers alike."""
 
@@ -46,6 +51,10 @@ class Output:
         self.publisher, self.latched = publisher, latched
         self.topic: str = publisher.topic_name
         self.sent = 0
+        self.neighbours: list[
+            tuple[Input, Callable[[bytes], None]]
+        ] = []  # in this process, and how to reach them
+        self._keeps_history = publisher.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
 
     @classmethod
     def create(cls, node: Node, message_type: type, topic: str, latched: bool = False) -> "Output":
@@ -56,9 +65,21 @@ class Output:
     def is_heard(self) -> bool:
         return self.publisher.get_subscription_count() > 0
 
+    @property
+    def is_wanted(self) -> bool:
+        """If not, a message need not even be made."""
+        return self._keeps_history or self.is_heard
+
     def publish(self, message: Any) -> None:
+        """With neighbours, it must be serialized."""
         self.sent += 1
-        self.publisher.publish(message)
+        neighbours = self.neighbours
+        if self._keeps_history or self.publisher.get_subscription_count() > len(neighbours):
+            for port, _ in neighbours:
+                port.echoes.append(_mark(message))
+            self.publisher.publish(message)
+        for _, hand in neighbours:
+            hand(message)
 
 
 class Input:
@@ -75,15 +96,22 @@ class Input:
         self._node, self._handle = node, handle
         self.type_name = type_name(message_type)
         self.received = 0
-        self.counts: Counter[str] = Counter()
+        self.counts: Counter[str] = Counter(
+            {OVERLOAD: 0}
+        )  # a key from the start: a driver's thread adds to it
         self.deadline = math.inf  # a timer renews it, and cannot while its own event waits behind a backlog
         self._overdue = 0
+        self.echoes: deque[bytes] = deque(maxlen=4 * QUEUE_DEPTH)  # of messages that were handed over too
         qos = QoSProfile(depth=QUEUE_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
         qos = _latched(QUEUE_DEPTH) if latched else qos
-        subscription = _create(node.create_subscription, message_type, topic, self._take, qos, raw=True)
+        subscription = _create(node.create_subscription, message_type, topic, self._from_dds, qos, raw=True)
         self.topic: str = subscription.topic_name
 
-    def _take(self, data: bytes) -> None:
+    def _from_dds(self, data: bytes) -> None:
+        if not (self.echoes and _mark(data) in self.echoes):
+            self.take(data)
+
+    def take(self, data: bytes) -> None:
         self.received += 1
         # DDS bounds the queue of messages, but only skipping some bounds the executor's queue of events.
         self._overdue = self._overdue + 1 if time.monotonic() > self.deadline else 0

@@ -9,6 +9,7 @@ from ..rig._drivers import BUILTIN, driver_specs
 from ..rig._warm_up import warm_up
 from ._base import BaseNode
 from ._build import build_node
+from ._hand_over import hand_over
 
 
 class RigNode(BaseNode):
@@ -21,6 +22,7 @@ class RigNode(BaseNode):
         drivers = driver_specs(rig, BUILTIN) if self.settings["driver"] == BUILTIN else []
         warm_up(self.get_logger().info, [spec.executable for spec in rig.nodes])
         self.members = [build_node(spec, context=self.context) for spec in [*rig.nodes, *drivers]]
+        hand_over(self.members)
         if "arms" in description:
             from ._body import BodyGuide
 

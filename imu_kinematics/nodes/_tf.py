@@ -43,9 +43,13 @@ class Broadcaster:
         elif enabled:
             _warn_that_tf_is_off()
 
+    @property
+    def is_wanted(self) -> bool:
+        return self.output is not None and self.output.is_wanted
+
     def send(self, stamp_ns: int, parent: str, children: Sequence[tuple[str, Floats, Floats]]) -> None:
         """Place each (frame, position, quaternion) in `parent`."""
-        if self.output and parent:
+        if self.output and parent and self.output.is_wanted:
             self.output.publish(_cdr.write_transforms(stamp_ns, parent, children))
 
     def send_links(self, stamp_ns: int, links: Sequence[tuple[str, str, Floats, Floats]]) -> None:
