@@ -99,7 +99,7 @@ def conventions(people: list[Person]) -> None:
                 outcomes["calibrated"] += 1
             except InputError as error:
                 named = f"give {option}," in str(error)
-                outcomes["named" if named else "MISNAMED" if "fits an arm" in str(error) else "refused"] += 1
+                outcomes["named" if named else "MISNAMED" if " an arm if " in str(error) else "refused"] += 1
         print(f"{option or 'our convention'}: {dict(outcomes)}", flush=True)
 
 

@@ -11,7 +11,7 @@ from .._arrays import Array
 from .._errors import InputError
 from ..sensors._samples import Samples
 from ._calibration import ArmCalibration
-from ._kinematics import side_sign
+from ._kinematics import JOINTS, side_sign
 from ._packing import Sample
 from ._placement import Placement, parse_placement
 from ._ticks import T, collect_ticks
@@ -26,7 +26,7 @@ _MOST_CONTRADICTED = 0.2  # of the rows; none of ten people's routines has 0.005
 class Trial(NamedTuple):
     calibration: ArmCalibration
     contradicted: float  # the share of rows that show a pose which the joint cannot take
-    elevation: float  # the upper arm's median, or NaN
+    angles: Array  # (n, 6) as tracked, in the order of JOINTS
 
 
 def calibrate_arm(
@@ -77,14 +77,13 @@ class Request(NamedTuple):
         if len(ticks) and any(t is not None and t < head[0].t[0] for t in self.pose_times):
             hanging, bent = (None if t is None else t + float(head[0].t[0]) for t in self.pose_times)
         calibration = calibrate_ticks(ticks, self.side, (hanging, bent), self.use_mag, self.placement)
-        tracker, elevations = ArmTracker(calibration, use_mag=self.use_mag), []
+        tracker, angles = ArmTracker(calibration, use_mag=self.use_mag), []
         for block in head:
             block = block[block.t >= _worn_from(calibration)][:_TRIED_ROWS]
             columns = tracker.update_batch(block)
             _require_fit(tracker, next(iter(block.t[columns["state"] == "misfit"]), math.nan))
-            elevations.append(np.hypot(columns["shoulder_flexion"], columns["shoulder_abduction"]))
-        known = (joined := np.concatenate(elevations))[np.isfinite(joined)]
-        return Trial(calibration, _contradicted(tracker), float(np.median(known)) if len(known) else math.nan)
+            angles.append(np.column_stack([columns[joint] for joint in JOINTS])[columns["valid"]])
+        return Trial(calibration, _contradicted(tracker), np.concatenate(angles))
 
     def fitted_to(self, ticks: Array, samples: Sequence[Sample]) -> ArmCalibration:
         """For single samples, of which the ticks have been collected."""

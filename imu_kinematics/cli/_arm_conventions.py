@@ -6,13 +6,16 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from .._errors import InputError
 from ..sensors._conventions import Conventions
 
 if TYPE_CHECKING:
     from ..arm._trial import Trial
 
-_FEW_CONTRADICTED = 0.005
+_FEW = 0.005  # of the rows
+_STRAIGHTEST, _MOST_TWISTED = -5.0, 105.0  # degrees
 _HELD_UP = math.radians(60.0)  # for most of a calibration, the upper arm hangs lower
 
 
@@ -39,20 +42,32 @@ def _others(given: Conventions) -> Iterator[tuple[str, Conventions]]:
         yield "x, y, z, w were copied into w, x, y, z in that order", replace(given, quat_order="xyzw")
 
 
-def _oddities(trial: "Trial") -> tuple[bool, bool, bool]:
-    """Sensors may well lack a common north, but in most wrong conventions they all do."""
-    return trial.contradicted > _FEW_CONTRADICTED, trial.elevation > _HELD_UP, trial.calibration.north is None
+def _is_unlike_an_arm(trial: "Trial") -> bool:
+    raised = np.hypot(*np.nan_to_num(trial.angles[:, :2]).T) > _HELD_UP
+    return trial.contradicted > _FEW or raised.sum() > len(raised) / 2
+
+
+def _is_strained(trial: "Trial") -> bool:
+    """A wrong up shifts the zeros, so that the joints seem to go where those of few people do."""
+    _, _, rotation, flexion, pronation, _ = np.degrees(np.nan_to_num(trial.angles)).T
+    beyond = (flexion < _STRAIGHTEST) | (np.maximum(np.abs(rotation), np.abs(pronation)) > _MOST_TWISTED)
+    return bool(trial.calibration.side and beyond.sum() > _FEW * len(beyond))
+
+
+def _oddities(trial: "Trial") -> int:
+    """None is a fault. Sensors may well lack a common north, but in most wrong conventions they all do."""
+    return int(_is_unlike_an_arm(trial)) + _is_strained(trial) + (trial.calibration.north is None)
 
 
 def _better_than(trial: "Trial | None", attempt: Callable[[Conventions], "Trial"], given: Conventions) -> str:
-    if trial and not any(_oddities(trial)):
-        return ""
-    to_beat, found = sum(_oddities(trial)) if trial else math.inf, []
-    for meaning, conventions in _others(given):
+    to_beat, found = _oddities(trial) if trial else math.inf, []
+    for meaning, conventions in _others(given) if to_beat else ():
         with suppress(InputError):
             other = attempt(conventions)
-            *is_wrong, lacks_north = _oddities(other)
-            if not any(is_wrong) and lacks_north < to_beat:
-                advice = f"the recording fits an arm if {meaning}: give {conventions.options}"
-                found.append((lacks_north, other.calibration.spread, advice))
+            if not _is_unlike_an_arm(other) and _oddities(other) < to_beat:
+                fits = "may fit" if _is_strained(other) else "fits"
+                advice = f"the recording {fits} an arm if {meaning}: give {conventions.options}"
+                found.append((_oddities(other), other.calibration.spread, advice))
+                if not _oddities(other):
+                    break
     return f"{min(found)[2]}, here and to `arm track`" if found else ""
