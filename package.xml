@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>imu_kinematics</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Orientation, arm angles, wrist pose and whisker contacts from wearable sensors.</description>
   <maintainer email="maintainers@example.invalid">imu_kinematics maintainers</maintainer>
   <license>Apache-2.0</license>

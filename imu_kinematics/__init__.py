@@ -6,5 +6,5 @@ vectors of frame b into frame a. NaN means "not known".
 
 from ._errors import InputError
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["InputError", "__version__"]

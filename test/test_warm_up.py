@@ -15,7 +15,7 @@ AFTER_WARMING_UP = """
 import importlib, pathlib, pkgutil, imu_kinematics
 from imu_kinematics._kernel import ENTRIES
 from imu_kinematics.cli._main import run
-from promises.surface import COMMANDS, run_on_stored
+from promises.surface import COMMANDS, RELEASES, run_on_stored
 
 def compiled():
     return {(entry.__qualname__, str(types)) for entry in ENTRIES for types in entry.signatures}
@@ -27,7 +27,7 @@ for module in pkgutil.walk_packages(imu_kinematics.__path__, "imu_kinematics."):
 missed, before = [entry for entry in ENTRIES if not entry.signatures], compiled()
 assert [entry.__name__ for entry in missed if entry.__name__ != "field_at"] == []  # only entries call that
 for name, words in COMMANDS.items():
-    run_on_stored(words, pathlib.Path(name))
+    run_on_stored(RELEASES[0], words, pathlib.Path(name))
 assert compiled() == before, compiled() - before
 """
 

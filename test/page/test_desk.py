@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from lpms_bench import until
-from promises.surface import STORED
+from promises.surface import RELEASES
 from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
@@ -166,7 +166,7 @@ def test_a_whiskers_board_is_read_and_its_loss_is_told(tmp_path):
     board, port = os.openpty()
     rig = {
         **ONE_ARM,
-        "whiskers": {"whisker": {"calibration_file": str(STORED / "whisker_polynomial.yaml")}},
+        "whiskers": {"whisker": {"calibration_file": str(RELEASES[0] / "whisker_polynomial.yaml")}},
         "whisker_ports": {"whisker": {"port": os.ttyname(port)}},
     }
     silent = SimpleNamespace(facts=lambda: ("", "", ""), close=lambda: None)

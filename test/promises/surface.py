@@ -18,7 +18,7 @@ from imu_kinematics.orientation import DeadReckoner, OrientationFilter, PoseFilt
 from imu_kinematics.recordings import load_calibration, open_recording
 from imu_kinematics.whisker import WhiskerCalibration, WhiskerTracker
 
-STORED = Path(__file__).parent / "0.1.0"
+RELEASES = sorted(Path(__file__).parent.glob("[0-9]*"))
 LAUNCH_FILES = Path(__file__).parents[2] / "launch"
 PACKAGES = ("", ".geometry", ".sensors", ".orientation", ".arm", ".whisker", ".recordings")
 # ROS's own. Of a topic's QoS overrides, the reliability stands for all.
@@ -34,13 +34,26 @@ COMMANDS = {
     "arm.csv": "arm track recording.csv -c arm.yaml --imu-calibration forearm=forearm.yaml",
     "whisker.csv": "whisker track sweep.csv -m whisker_spline.yaml",
 }
-NODES = {
-    "orientation_node": {},
-    "arm_node": {"calibration_file": str(STORED / "arm_torso.yaml")},
-    "whisker_node": {"calibration_file": str(STORED / "whisker_spline.yaml")},
-    "pose_node": {},
-    "player_node": {"recording": [str(STORED / "recording.csv")]},
-}
+
+
+def nodes(stored):
+    """Each executable, with the parameters that it needs. No sensor is on that port."""
+    whisker, port = str(stored / "whisker_spline.yaml"), {"port": str(stored / "no_port")}
+    return {
+        "orientation_node": {},
+        "arm_node": {"calibration_file": str(stored / "arm_torso.yaml")},
+        "whisker_node": {"calibration_file": whisker},
+        "whisker_array_node": {
+            "whiskers": ["one", "two"],
+            "calibration_files": [whisker] * 2,
+            "mounts": ["0 0 0 1 0 0 0"] * 2,
+        },
+        "pose_node": {},
+        "player_node": {"recording": [str(stored / "recording.csv")]},
+        "lpms_node": port,
+        "whisker_serial_node": port,
+        "rig_node": {"rig_file": str(stored.with_name("0.2.0") / "two_arms.yaml")},
+    }
 
 
 def _signature(name, function):
@@ -75,11 +88,11 @@ def _class(name, cls):
                 yield from _signature(f"{name}.{member}", method)
 
 
-def _instances():
+def _instances(stored):
     """For the attributes that a class does not show."""
-    whisker = load_calibration(STORED / "whisker_spline.yaml", WhiskerCalibration)
-    arm = load_calibration(STORED / "arm.yaml", ArmCalibration)
-    recording = open_recording(STORED / "recording.csv")
+    whisker = load_calibration(stored / "whisker_spline.yaml", WhiskerCalibration)
+    arm = load_calibration(stored / "arm.yaml", ArmCalibration)
+    recording = open_recording(stored / "recording.csv")
     yield from (("orientation", kind()) for kind in (OrientationFilter, DeadReckoner, PoseFilter))
     yield from (("arm", it) for it in (ArmTracker(arm), GuidedCalibration("right")))
     yield "arm", ArmSensors(recording.sensors)
@@ -88,7 +101,7 @@ def _instances():
     yield "sensors", next(iter(recording.blocks()))
 
 
-def python_names():
+def python_names(stored):
     for package in PACKAGES:
         module = importlib.import_module(f"imu_kinematics{package}")
         for short in module.__all__:
@@ -96,7 +109,7 @@ def python_names():
             yield f"{name} = {value!r}" if isinstance(value, tuple) else name
             if callable(value):
                 yield from _class(name, value) if inspect.isclass(value) else _signature(name, value)
-    for package, instance in _instances():
+    for package, instance in _instances(stored):
         name = f"{package}.{type(instance).__name__}"
         yield from (f"{name}.{member}" for member in dir(instance) if not member.startswith("_"))
         yield from (f"{name}.counts has {key!r}" for key in getattr(instance, "counts", ()))
@@ -121,8 +134,8 @@ def verbs(verb=command, name="imu-kinematics"):
             yield from verbs(verb.get_command(context, word), f"{name} {word}")
 
 
-def run_on_stored(words, output):
-    paths = [re.sub(r"\w+\.(csv|yaml)$", lambda name: str(STORED / name[0]), word) for word in words.split()]
+def run_on_stored(stored, words, output):
+    paths = [re.sub(r"\w+\.(csv|yaml)$", lambda name: str(stored / name[0]), word) for word in words.split()]
     assert run([*paths, "-o", str(output)]) == 0, words
     return output
 
@@ -135,9 +148,10 @@ def columns(outputs):
         yield from (f"{name} has {column}" for column in header)
 
 
-def node_interfaces(bench):
-    for executable, parameters in NODES.items():
+def node_interfaces(stored, bench):
+    for executable, parameters in nodes(stored).items():
         node = bench.start(executable, "/rig", **parameters)
+        bench.nodes += node.members
         for verb, ports in (("publishes", node.publishers), ("takes", node.subscriptions)):
             for port in ports:
                 qos = f"{port.qos_profile.reliability.name} {port.qos_profile.durability.name}"

@@ -1,31 +1,30 @@
-"""Wrote the folder 0.1.0, with that release (commit 041247b) installed in a sourced ROS. All is simulated.
+"""Writes the folder of the release that is installed, in a sourced ROS. All is simulated.
 
-What is in that folder never changes. A later release adds a folder of its own.
+What is in such a folder never changes. 0.1.0 is commit 041247b, and 0.2.0 is 2d22acc.
 """
 
-import shutil
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import yaml
-from imu_kinematics.recordings._table_writer import write_samples
 from promises import surface
-from promises.surface import STORED
 from ros_bench import Bench
 
 import imu_kinematics
 from imu_kinematics.arm import JOINTS, ArmSensors, calibrate_arm
 from imu_kinematics.geometry import quat_from_rotvec
 from imu_kinematics.recordings import save_calibration
+from imu_kinematics.recordings.tables._table_writer import write_samples
 from imu_kinematics.sensors import ImuCalibration, Samples, calibrate_accel, calibrate_gyro, calibrate_mag
 from imu_kinematics.simulation._arm import BENT, BENT_AT, HANGING_AT, SimulatedArm, free_motion
 from imu_kinematics.simulation._imu import ImuErrors, simulate_imu
 from imu_kinematics.simulation._rig import simulate_rig
 from imu_kinematics.whisker import calibrate_whisker
 
+STORED = Path(__file__).with_name(imu_kinematics.__version__)
 RNG = np.random.default_rng(0)
-DIGITS = {"gyr": 4, "acc": 3, "mag": 8, "quat": 5, "base": 6, "base_quat": 6}
+DIGITS = {"gyr": 4, "acc": 3, "mag": 8, "quat": 5, "base": 6, "base_quat": 6, "pos": 4, "elbow_flexion": 4}
 # The forearm's sensor is so far off that no result is right without its calibration.
 FAULTS = {
     "gyr": (np.eye(3), [0.05, -0.08, 0.03]),
@@ -146,21 +145,72 @@ def rig(scenario, scratch):
     start.write_text("".join((STORED / "recording.csv").read_text().splitlines(keepends=True)[:31]))
     assert surface.run(["convert", str(start), "-o", str(STORED / "converted_bag")]) == 0
     replay = ["replay", str(start), "--rig", str(STORED / "rig.yaml"), "-o", str(STORED / "replayed_bag")]
-    assert surface.run(replay) == 0
+    surface.run(replay)  # too short for the arm to settle, which is status 1, but the bag is kept
+
+
+def on_a_robot():
+    """A person's arm, with an encoder and the trunk's pose."""
+
+    def recorded(arm, duration):
+        samples = arm.record(duration, rates=25, synchronised=True, signals=("quat",))
+        samples.sensors["torso"] = {
+            "quat": np.tile(quat_from_rotvec([0, 0, 0.3]), (len(samples), 1)),
+            "pos": np.tile([0.5, 0.0, 1.2], (len(samples), 1)),
+        }
+        samples.sensors["encoder"] = {"elbow_flexion": 0.4 - arm.trajectory(samples.t)[:, 3:4]}
+        return samples
+
+    arm = {"seed": 4, "flesh": True, "facing": 1.0}
+    calibration = calibrate_arm(
+        recorded(SimulatedArm(**arm), 40.0), side="right", hanging=HANGING_AT, bent=BENT_AT
+    )
+    save_calibration(STORED / "arm_robot.yaml", calibration)
+    samples = recorded(moving := SimulatedArm(free_motion, **arm), 6.0)
+    write_rounded(STORED / "arm_robot.csv", samples)
+    write_truth("arm_robot", samples.t[::2], angles=(JOINTS, moving.trajectory(samples.t[::2])))
+
+
+def two_arms():
+    sensors = ("torso", "left/upper_arm", "left/forearm", "right/upper_arm", "right/forearm")
+    description = {
+        "format": 1,
+        "imus": {name: {"device": f"SERIAL{index}", "rate": 200} for index, name in enumerate(sensors)},
+        "arms": {
+            "left": {
+                "calibration_file": "arm_torso.yaml",
+                "torso_to_shoulder": [0.0, 0.2, 0.0],
+                "require_check": True,
+            },
+            "right": {
+                "calibration_file": "arm_robot.yaml",
+                "encoder_joints": ["joint4=elbow_flexion"],
+                "predict": 0.02,
+            },
+        },
+        "whisker_ports": {"whisker": {"port": "/dev/ttyACM0", "whiskers": ["one", "two"]}},
+        "whisker_array": {
+            "whiskers": ["one", "two"],
+            "calibration_files": ["whisker_spline.yaml", "whisker_polynomial.yaml"],
+            "mounts": ["0.03 0.01 0 1 0 0 0", "0.03 -0.01 0 1 0 0 0"],
+        },
+    }
+    (STORED / "two_arms.yaml").write_text(
+        yaml.safe_dump(description, sort_keys=False, default_flow_style=None)
+    )
 
 
 def write_surface(scratch):
     for name, words in surface.COMMANDS.items():
-        surface.run_on_stored(words, scratch / name)
+        surface.run_on_stored(STORED, words, scratch / name)
     bench = Bench(scratch)
     for name, lines in {
-        "python": surface.python_names(),
+        "python": surface.python_names(STORED),
         "verbs": surface.verbs(),
         "columns": surface.columns(scratch),
         "frames": surface.frames(
-            surface.run_on_stored("replay recording.csv --rig rig.yaml", scratch / "bag")
+            surface.run_on_stored(STORED, "replay recording.csv --rig rig.yaml", scratch / "bag")
         ),
-        "nodes": surface.node_interfaces(bench),
+        "nodes": surface.node_interfaces(STORED, bench),
         "launch": surface.launch_arguments(Path(imu_kinematics.__file__).resolve().parents[1] / "launch"),
     }.items():
         (STORED / f"{name}.txt").write_text("".join(f"{line}\n" for line in sorted(set(lines))), "utf-8")
@@ -168,12 +218,12 @@ def write_surface(scratch):
 
 
 if __name__ == "__main__":
-    assert imu_kinematics.__version__ == STORED.name
-    shutil.rmtree(STORED, ignore_errors=True)
     STORED.mkdir()
     with tempfile.TemporaryDirectory() as folder:
         imu_calibration()
         other_arms()
         whiskers(scenario := simulate_rig())
         rig(scenario, Path(folder))
+        on_a_robot()
+        two_arms()
         write_surface(Path(folder))
