@@ -70,3 +70,4 @@ class Driver:
 
     def close(self):
         self.connection.close()
+        until(lambda: not self.connection._thread.is_alive())  # or `readings` might still grow

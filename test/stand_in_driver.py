@@ -30,10 +30,12 @@ def stream(node, segment, frame):
     if segment == "forearm":  # a series 3, which the vendor's drivers negate and conjugate all the same
         readings["acc"], quat = -readings["acc"], quat * [1, -1, -1, -1]
     for row in range(len(t)):
+        if time.time() - epoch - t[row] > 0.3:  # sent in one burst, they would overflow every queue
+            continue
         if row % 700 >= 670 or rng.random() < 0.005:  # a 0.3 s gap every 7 s, and single losses
             continue
-        time.sleep(max(epoch + t[row] + rng.exponential(0.001) - time.time(), 0))
-        now = time.time()
+        now = epoch + t[row] + rng.exponential(0.001)  # not the clock's, or a busy machine would add errors
+        time.sleep(max(now - time.time(), 0))
         data.publish(imu(now, readings["gyr"][row], readings["acc"][row], quat[row], frame))
         mag.publish(field(now, readings["mag"][row - (rng.random() < 0.2)], frame))
 

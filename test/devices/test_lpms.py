@@ -119,9 +119,7 @@ def test_noise_torn_and_lost_frames_are_counted_exactly(stand_in, driver):
     ours.more(300)
     ours.close()
     assert ours.sensor.counts == {"frames lost": 20, "bytes skipped": 800, "bad frames": 10, "restarts": 0}
-    assert np.array([reading.acc for reading in ours.readings]) == pytest.approx(
-        np.tile(CALM.acc, (len(ours.readings), 1)), rel=1e-6
-    )
+    assert all(reading.acc == pytest.approx(CALM.acc, rel=1e-6) for reading in ours.readings)
 
 
 def test_it_outlasts_absence_restart_silence_and_replugging(stand_in, driver):

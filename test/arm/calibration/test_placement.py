@@ -180,7 +180,7 @@ def test_two_poses_without_movement_do_with_a_wider_sigma():
     assert_tracks(posed, 12.0, placed=False)
     samples = moving(2.0, flesh=True, torso=True)[1]
     wide, narrow = (sigmas(ArmTracker(found).update_batch(samples))[-1, 3] for found in (posed, whole))
-    assert wide > 1.5 * narrow
+    assert wide > 1.9 * narrow
 
 
 def test_pose_times_may_count_from_the_start():
@@ -237,7 +237,7 @@ def test_after_a_check_the_sigma_covers_a_sensor_that_was_put_on_otherwise():
     tracker.start_check()
     columns = tracker.update_batch(samples)
     missed = np.abs(errors(columns, arm, samples.t))[500:, 4]
-    assert missed.min() > 12.0 and (missed < 3.0 * sigmas(columns)[500:, 4]).all()
+    assert missed.min() > 15.0 and (missed < 3.0 * sigmas(columns)[500:, 4]).all()
     tracker.adopt(replace(found))
     assert sigmas(tracker.update_batch(later(samples, 25.0)))[500:, 4].min() > 9.0
 

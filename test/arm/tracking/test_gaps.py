@@ -27,5 +27,6 @@ def test_no_wrong_angle_is_valid_after_a_dropout(calibration, segment, start):
     columns = ArmTracker(calibration).update_batch(ArmSensors(samples.sensors).orient(samples))
     errors = np.column_stack([columns[joint] for joint in JOINTS]) - arm.trajectory(samples.t)
     sigmas = np.column_stack([columns[f"{joint}_sigma"] for joint in JOINTS])
+    # Not 5°: after a gap the σ grows, and an error that it covers is no wrong angle.
     assert not (abs(errors) > np.clip(3.0 * sigmas, 0.0, np.radians(10.0)))[samples.t > start].any()
     assert columns["valid"][samples.t > start + 1.3].all()

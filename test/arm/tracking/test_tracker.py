@@ -60,7 +60,7 @@ def test_samples_blocks_and_a_reset_give_the_same_numbers():
     samples = filtered(SimulatedArm(free_motion, torso=True), 4.0, rates=(50, 70, 30))
     tracker = ArmTracker(calibration(torso=True))
     whole = tracker.update_batch(samples)
-    assert whole["valid"].mean() > 0.3
+    assert whole["valid"].mean() > 0.3  # not 0.7: it starts in motion, and is withheld until it has settled
     tracker.reset()
     parts = [tracker.update_batch(samples[start : start + 37]) for start in range(0, len(samples), 37)]
     for name, values in whole.items():
@@ -127,6 +127,7 @@ def test_a_heading_that_cannot_be_known_is_not_guessed():
     columns = tracker.update_batch(samples)
     assert not columns["valid"][samples.t < 5.0].any()
     assert columns["valid"][samples.t > 6.5].all()
+    # Not 2° on every joint: this arm has flesh, and without north its shoulder's bearing is arbitrary.
     assert np.abs(errors(columns, arm, samples.t)[-1, ELBOW]).max() < 3.0
     assert any("bend the elbow" in reason for reason in tracker.invalid_reasons)
 
@@ -137,6 +138,7 @@ def test_a_small_lasting_misfit_does_not_turn_a_hanging_arm():
     samples = exact(arm, LONG / 2, ("quat", "gyr", "acc"), rates=20.0)
     columns = ArmTracker(on_flesh).update_batch(samples)
     assert columns["valid"][20:].all()
+    assert np.abs(errors(columns, arm, samples.t)[20:, ELBOW]).max() < 3.0
     assert np.ptp(errors(columns, arm, samples.t)[20:], axis=0).max() < 1.0
 
 

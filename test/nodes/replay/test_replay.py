@@ -253,6 +253,7 @@ def test_the_demo_gives_the_same_errors_with_and_without_ros(cli, tmp_path, monk
     assert "simulated" in (tmp_path / "demo/report.html").read_text()
     errors = {label: float(value) for label, value in re.findall(r"  (.+), RMS +([\d.]+)", with_nodes.out)}
     assert errors["shoulder rotation"] < 4  # the sensor alone lags by twice that
+    # Not 10 mm: the demo's wearer has flesh, and an arm that hangs askew as people's do.
     assert errors["elbow flexion"] < 1.5 and errors["wrist position"] < 30 and errors["whisker contact"] < 2
     monkeypatch.setattr("imu_kinematics.nodes._executables.ros_is_available", lambda: False)
     without = cli("demo", "-o", tmp_path / "demo")
