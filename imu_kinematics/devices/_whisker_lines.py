@@ -16,7 +16,7 @@ _LONGEST_BATCH_NS = 50_000_000  # USB adapters hold bytes back for up to 16 ms, 
 
 _LINE_END = re.compile(rb"[\r\n]")
 _SEPARATOR = re.compile(rb"\s*[,;]\s*|\s+")
-_NUMBER = re.compile(rb"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf|ovf)", re.IGNORECASE)
+_NUMBER = re.compile(rb"[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|nan|inf|ovf)", re.IGNORECASE)
 
 
 class Line(NamedTuple):
@@ -52,6 +52,8 @@ class LineReader:
 
     def _parse(self, text: bytes) -> list[float]:
         """The line's numbers, or none if it is skipped."""
+        if len(text) > _LONGEST_LINE:
+            return self._skip(f"a line is longer than {_LONGEST_LINE} bytes: is the baudrate right?")
         body, star, checksum = text.partition(b"*")
         words = _SEPARATOR.split(body.strip(b" \t,;"))
         if not all(map(_NUMBER.fullmatch, words)):

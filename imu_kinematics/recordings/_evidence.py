@@ -39,6 +39,15 @@ def acceleration_unit(acc: Array) -> str | None:
     )
 
 
+def lacks_gravity(acc: Array, gravity: Array) -> bool:
+    """However hard a limb moves, its own acceleration along gravity averages to nothing."""
+    rows = (magnitudes(gravity) > 1e-100) & ~np.isnan(magnitudes(acc))
+    if not rows.any():
+        return False
+    along = (acc[rows] * gravity[rows]).sum(axis=1) / magnitudes(gravity[rows])
+    return bool(abs(along.mean()) < (500 if acceleration_unit(gravity) == "mg" else 0.5))
+
+
 def field_unit(mag: Array) -> str | None:
     """The unit in which the readings are about the earth's field."""
     typical = typical_magnitude(mag)

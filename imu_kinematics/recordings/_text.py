@@ -1,6 +1,7 @@
 """Which encoding a text file is in."""
 
 import codecs
+import re
 from pathlib import Path
 
 from .._errors import InputError
@@ -13,13 +14,20 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 BAG_MAGIC = (b"#ROSBAG", b"\x89MCAP", b"SQLite format 3", b"\x28\xb5\x2f\xfd")  # the last is Zstandard
+AS_CSV = "as CSV, with a row for each time and a column for each axis, such as t, gyr_x, gyr_y, gyr_z"
 _NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or a zip archive: save it as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "a workbook: save it as CSV",
-    b"\x1f\x8b": "compressed with gzip: unpack it first",
-    b"\x89MCAP": "a bag, not text",
-    b"#ROSBAG": "a bag, not text",
-    b"SQLite format": "a database, not text",
+    rb"PK\x03\x04.*(Content_Types|xl/|opendocument\.spreadsheet)|\xd0\xcf\x11\xe0": (
+        f"a workbook: save its sheet {AS_CSV}"
+    ),
+    rb"PK\x03\x04.{26}[^\0]{1,99}\.npy|\x93NUMPY": f"a NumPy file: save it with numpy.savetxt {AS_CSV}",
+    rb"PK\x03\x04": "a workbook or a zip archive: save it as CSV, or unpack it",
+    rb"MATLAB \d\.\d MAT-file|\0\0\0\0.{8}[\0\1]\0\0\0.\0\0\0[A-Za-z]": (
+        f"a MATLAB file: load it there, and save it with writetable {AS_CSV}"
+    ),
+    rb"\x89HDF": f"an HDF5 file: save its readings {AS_CSV}",
+    rb"\x1f\x8b": "compressed with gzip: unpack it first",
+    rb"\x89MCAP|#ROSBAG": "a bag, not text",
+    rb"SQLite format": "a database, not text",
 }
 _CODE_PAGES = ("cp1252", "cp850", "mac_roman")
 
@@ -30,7 +38,7 @@ def detect_encoding(path: Path, start: bytes) -> str:
         if start.startswith(mark):
             return encoding
     for magic, what in _NOT_TEXT.items():
-        if start.startswith(magic):
+        if re.match(magic, start, re.DOTALL):
             raise InputError(f"{path} is {what}")
     even, odd = start[:200:2], start[1:200:2]
     if 2 * odd.count(0) > len(odd) and 0 not in even:

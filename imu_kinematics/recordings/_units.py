@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from functools import lru_cache
 
 from ..sensors._samples import GRAVITY
 
@@ -40,7 +41,7 @@ _SPELLINGS = (
     ("/?s[-−]2$|/s/s$|/ss$|ps2$|(?<=^m)s2$|(?<=^m)ss$", "/s2"),
     ("dps$|degs$", "deg/s"),
     ("^rads$", "rad/s"),
-    ("^(counts?|number|lsb|raw|-)$", "au"),
+    ("^(counts?|number|lsb|raw|-|r|nounits?|local(flux)?)$", "au"),
 )
 
 
@@ -49,6 +50,7 @@ def units_of(quantity: str) -> dict[str, float]:
     return UNITS.get(quantity, _ANGLES)
 
 
+@lru_cache(4096)
 def find_unit(quantity: str, text: str) -> str | None:
     """The name in UNITS of a unit in any usual spelling."""
     spelling = unicodedata.normalize("NFKC", text).lower()

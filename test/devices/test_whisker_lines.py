@@ -41,6 +41,7 @@ def test_the_usual_ways_of_printing_three_numbers(text):
         (b"1 2 3 24.5\n", "board_time"),
         (b"\xf8\x80\x00\n", "baudrate"),
         (b"7" * 5000, "baudrate"),
+        (b"7" * 60000 + b"x\n", "longer than 4096"),
         (b"1 2 3*00\n", "checksum"),
     ],
 )

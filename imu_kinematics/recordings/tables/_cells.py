@@ -28,7 +28,7 @@ _DATE = re.compile(
     r"(?:(?:(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)"
     r"|(?P<first>\d\d?)(?P<sign>[-/.])(?P<second>\d\d?)[-/.](?P<last>\d{4}))(?:T|_|,? +))?"
     r"(?P<hours>\d\d?):(?P<minutes>[0-5]?\d):(?P<seconds>[0-5]?\d|60)(?:(?:[.,]|:(?=\d{3}))(?P<fraction>\d+))?"
-    r"\s*(?P<half>[AP]M)?\s*(?:Z|UTC|(?P<zone>[-+]\d\d):?(?P<zone_minutes>\d\d)?)?$",
+    r"(?:\s*(?P<half>[AP]M))?\s*(?:Z|UTC|(?P<zone>[-+]\d\d):?(?P<zone_minutes>\d\d)?)?$",
     re.IGNORECASE,
 )
 _MINUTES = re.compile(r"(\d{1,5}):([0-5]\d)(?:[.,](\d+))?$")

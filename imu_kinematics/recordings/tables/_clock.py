@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections import Counter
-from collections.abc import Callable
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -14,11 +14,12 @@ from .._units import UNITS, unit_factor
 from ._cells import MAX_STAMP_NS, CellReader, date_period_ns, is_date
 from ._dialects import Dialect
 from ._layout import Column, Layout
-from ._names import Meaning, squeeze
+from ._names import LOOSE, Meaning, rate_in, squeeze
 from ._plain import Cells
 
 # Gives the stamps of one block after another. The second argument says whose each row is, if a column does.
 Stamper = Callable[[Cells, Array | None], Array]
+Key = tuple[str, str]  # a sensor and a signal
 
 _DAY_FIRST = {"dmy": True, "mdy": False}
 # Neither range spans a factor of 1000, so at most one unit fits.
@@ -26,7 +27,7 @@ _USUAL_STEP_NS = (0.4e6, 250e6)
 _USUAL_EPOCH_NS = (1e18, 2.2e18)
 _HEADER_RATE = re.compile(
     r"(?:(?:update|sample|sampling|data|output)[ _]?(?:rate|freq\w*)|\bfs\b)"
-    r"\s*(?:[(\[]Hz[)\]])?[\s:=,;\"]+(\d+(?:\.\d+|,\d+(?=\s*Hz))?)[\s,;\"]*(?:Hz|$)",
+    r"(?:\s*[(\[]Hz[)\]])?[\s:=,;\"]+(\d+(?:\.\d+|,\d+(?=\s*Hz))?)[\s,;\"]*(?:Hz|$)",
     re.IGNORECASE,
 )
 _COUNTER = re.compile(r"(packet|sample|frame)(counter|count|number|no|index|id)|packet|counter|seq|sequence")
@@ -34,10 +35,13 @@ _COUNTER_PERIODS = np.array([2.0**8, 2.0**16, 2.0**32, np.inf])
 
 
 class Clock:
-    """`unit` says how the rows are timed, and `columns` by what."""
+    """`unit` says how the rows are timed, and `columns` by what. It passes over rows that hold no reading
+    and nothing in the column `witness`.
+    """
 
     unit = ""
     is_guess = False
+    witness: Column | None = None
     columns: tuple[Column, ...] = ()
     numeric: tuple[Column, ...] = ()
 
@@ -49,31 +53,47 @@ class Clock:
         raise NotImplementedError
 
 
-def find_clock(
-    layout: Layout,
-    reader: CellReader,
-    head: Cells,
-    dialect: Dialect,
-    options: Options,
-    note: Callable[[str], None],
-) -> Clock:
-    """Everything is settled on the table's first block, `head`."""
+def find_clocks(
+    layout: Layout, reader: CellReader, head: Cells, options: Options, note: Callable[[str], None]
+) -> dict[Clock, list[Key]]:
+    """And the signals that each one times. Everything is settled on the table's first block, `head`."""
     counter = None if layout.sensor_column else _packet_counter(layout, reader, head)
+    firsts = {key: next(filter(None, columns)) for key, columns in layout.signals.items()}
     if options.rate is not None:
-        return RateClock(options.rate, reader, counter, note, from_zero=True)
+        return {RateClock(options.rate, reader, counter, note, from_zero=True): list(firsts)}
     rate = _header_rate(layout.file.preamble)
     times = [column for column in layout.times if any(map(str.strip, head.column(column.index)))]
     if not times and is_date(head.column(0)[0]):  # a data frame's index
         times = [Column(0, layout.file.header[0], Meaning("", "t"))]
-    if times:
-        return ColumnClock(times, reader, head, dialect, options.units.get("t"), rate, note)
+    if times and not (rate and times[0].meaning.rank >= LOOSE):
+        is_each = times[0].meaning.rank >= LOOSE or len({column.name for column in times}) < len(times)
+        by_times: dict[tuple[Column, ...], list[Key]] = defaultdict(list)
+        for key, column in firsts.items():
+            is_own = is_each and not layout.sensor_column
+            by_times[_times_of(column, times, layout) if is_own else tuple(times)].append(key)
+        return {
+            ColumnClock(own, reader, head, layout.dialect, options.units.get("t"), rate, note): keys
+            for own, keys in by_times.items()
+        }
+    rates = {key: own for key, column in firsts.items() if (own := rate_in(column.name))}
+    if len(rates) == len(firsts) and not layout.sensor_column:
+        note("timed each channel's readings by the rate in its name")
+        return {RateClock(own, reader, None, note, True, firsts[key]): [key] for key, own in rates.items()}
     if rate:
         note(f"timed the rows by the header's rate of {rate:g} Hz")
-        return RateClock(rate, reader, counter, note, from_zero=counter is None)
+        return {RateClock(rate, reader, counter, note, from_zero=counter is None): list(firsts)}
     raise InputError(
         f"{layout.file.path} has no time column; name it with --column t=NAME, or give --rate HZ "
         f"(its other columns: {listing(layout.unused()) or 'none'})"
     )
+
+
+def _times_of(channel: Column, times: list[Column], layout: Layout) -> tuple[Column, ...]:
+    """Of its sensor's times, the nearest that stand together: before it or, if that is the custom, after."""
+    side = -1 if times[0].index < min(column.index for column in layout.columns()) else 1
+    own = [column for column in times if column.meaning.sensor == channel.meaning.sensor != ""] or times
+    own = [column for column in own[::side] if (column.index - channel.index) * side > 0] or own
+    return tuple(c for place, c in enumerate(own) if c.index == own[0].index + side * place)[::side]
 
 
 class RateClock(Clock):
@@ -86,9 +106,10 @@ class RateClock(Clock):
         counter: Column | None,
         note: Callable[[str], None],
         from_zero: bool,
+        witness: Column | None = None,
     ) -> None:
         self._rate, self._reader, self._note, self._from_zero = rate, reader, note, from_zero
-        self.unit = f"{rate:g} Hz"
+        self.unit, self.witness = f"{rate:g} Hz", witness
         self.columns = self.numeric = (counter,) if counter else ()
 
     def option(self, factor: float) -> str:
@@ -169,7 +190,7 @@ class ColumnClock(Clock):
 
     def __init__(
         self,
-        times: list[Column],
+        times: Sequence[Column],
         reader: CellReader,
         head: Cells,
         dialect: Dialect,
@@ -179,20 +200,20 @@ class ColumnClock(Clock):
     ) -> None:
         self._reader, self._note = reader, note
         self.columns = self._choose(times, head, dialect)
-        column = self.columns[0]
-        first = head.column(column.index)[0]
+        column = self.witness = self.columns[0]
+        first = next(filter(str.strip, head.column(column.index)))
         self._is_dated = is_date(first)
         self._day_first = _DAY_FIRST.get(stated_unit or "")
         if self._is_dated:
             self.unit, self._period_ns = "dates", date_period_ns(first)
             return
-        self.numeric, self._period_ns = self.columns, dialect.counter_period_ns
-        if squeeze(column.name) != "sampletimefine" and dialect.counter_period_ns:
-            dialect, self._period_ns = Dialect(""), 0  # the vendor's ticks are in that column alone
-        unit = stated_unit or column.meaning.unit or dialect.units.get("t")
+        self.numeric = self.columns
+        unit = (
+            stated_unit
+            or column.meaning.unit
+            or dialect.units.get(squeeze(column.name), dialect.units.get("t"))
+        )
         self._take(unit or self._infer(head, header_rate))
-        if self._period_ns:
-            self._period_ns = round(2**32 * min(self._unit_ns, 1e9))
 
     def _take(self, unit: str) -> None:
         factor = unit_factor("t", unit)
@@ -202,8 +223,10 @@ class ColumnClock(Clock):
                 "give s, ms, us or ns with --unit t=..."
             )
         self.unit, self._unit_ns = unit, factor
+        # Ticks may be counted in 32 bits. In ns that would be 4 s, which a true rewind may be too.
+        self._period_ns = round(2**32 * factor) if 1e3 <= factor < 1e9 else 0
 
-    def _choose(self, times: list[Column], head: Cells, dialect: Dialect) -> tuple[Column, ...]:
+    def _choose(self, times: Sequence[Column], head: Cells, dialect: Dialect) -> tuple[Column, ...]:
         def preference(column: Column) -> tuple[int, bool, bool, bool, bool]:
             return (
                 column.meaning.rank,
@@ -293,18 +316,18 @@ class ColumnClock(Clock):
         return stamps
 
     def start(self) -> Stamper:
-        previous_ns: int | None = None
+        last_ns, laps = None, 0
 
         def stamps(cells: Cells, owners: Array | None) -> Array:
             """Carried past midnight, the hour or a counter's end."""
-            nonlocal previous_ns
+            nonlocal last_ns, laps
             stamps = self._as_written(cells)
             if period := self._period_ns:
-                laps, before = (0, stamps[0]) if previous_ns is None else divmod(previous_ns, period)
-                steps = np.diff(stamps, prepend=before) / period
-                wraps = (np.abs(steps + 1) < 0.1).astype(int) - (np.abs(steps - 1) < 0.1)
-                stamps += (laps + np.cumsum(wraps)) * period
-            previous_ns = int(stamps[-1])
+                turns = np.concatenate([[stamps[0] if last_ns is None else last_ns], stamps]) / period
+                steps = np.diff(turns) * (np.maximum(turns[1:], turns[:-1]) <= 1.001)
+                wraps = laps + np.cumsum((steps < -0.9).astype(int) - (steps > 0.9))
+                last_ns, laps = int(stamps[-1]), int(wraps[-1])
+                stamps += wraps * period
             return stamps
 
         return stamps

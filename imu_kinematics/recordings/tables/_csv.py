@@ -5,18 +5,22 @@ import gzip
 import io
 import re
 import zlib
+from collections import Counter
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
 from ..._errors import InputError
-from .._text import detect_encoding
+from .._text import AS_CSV, detect_encoding
 from ._plain import Cells, PlainCells
 
 MAX_LINE = 65536
 MAX_COLUMNS = 2000
-MAX_LINES_ABOVE_HEADER = 200
+MAX_LINES_ABOVE_HEADER = 2000
+MAX_ABOVE_HEADER = 2**18  # characters
+MAX_IDLE_LINES = 2_000_000  # blank or comments, beyond ten for each row; a spreadsheet may save a million
+MAX_IDLE = 2**26  # characters in those
 
 _CHUNK = 2**21
 _SPACES = " "
@@ -24,6 +28,11 @@ _DELIMITERS = (",", ";", "\t", "|", _SPACES)
 _COMMENT = re.compile(r"\s*(//|%|#(?![A-Z/0]+[!?]|N/A))")  # but #DIV/0! is a spreadsheet's cell
 _MAX_LINES_IN_CELL = 50
 _WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
+_NO_TABLE = {  # by how the text begins, unless a later line begins as a table's do
+    r'\s*(\{\s*"|\[\s*([\[{"]|-?[\d.]+\s*,))': f"JSON: save its readings {AS_CSV}",
+    r"\s*<[?!a-zA-Z]": f"XML or HTML: if it is a workbook, save its sheet {AS_CSV}",
+}
+RATE_OR_PERIOD = re.compile(r"-?\d[-\d.,E]* ?(Hz|s)")
 _NUMBER = re.compile(r"\s*[-+]?[.,]?\d[-+\d.,:eETZ/ ]*$")
 
 
@@ -51,8 +60,8 @@ class _Unzipped(io.RawIOBase):
 class CsvFile:
     """The header is the line above the data in which `count_known` finds the most columns.
 
-    A file that begins with its numbers has the header "1", "2", ... `units` is the line below the header,
-    if that holds words.
+    A file that begins with its numbers has the header "1", "2", ... `below` has the lines of words
+    between the header and the rows.
     """
 
     def __init__(self, path: Path, count_known: Callable[[list[str]], int], note: Callable[[str], None]):
@@ -61,6 +70,7 @@ class CsvFile:
         self._note = note
         self.begins_with_words = False  # then a row may begin with a comment's sign, as the name #2 does
         self._inner_delimiter = ""
+        self.units: list[str] = []
         if path.exists() and not (path.is_file() or path.is_dir()):
             raise InputError(
                 f"{path} is a pipe or a device; a table is read more than once, so save it first"
@@ -69,8 +79,13 @@ class CsvFile:
             self._encoding = detect_encoding(path, stream.read(MAX_LINE))
         self.size = path.stat().st_size
         with closing(self._chunks()) as chunks:
-            lines = next(chunks, "").removesuffix("\n").split("\n", MAX_LINES_ABOVE_HEADER + 1)
-        self._find_header(self._checked(lines[: MAX_LINES_ABOVE_HEADER + 1], 1), count_known)
+            text = next(chunks, "")
+        for start, what in _NO_TABLE.items():
+            if re.match(start, text) and not re.search(r"\n[^\W_]", text[:MAX_LINE]):
+                raise InputError(f"{path} is {what}")
+        text = text[: text.find("\n", MAX_ABOVE_HEADER) + 1] or text
+        lines = text.removesuffix("\n").split("\n", MAX_LINES_ABOVE_HEADER + 1)[: MAX_LINES_ABOVE_HEADER + 1]
+        self._find_header(self._checked(lines, 1), count_known)
 
     @contextmanager
     def _opened(self) -> Iterator[tuple[BinaryIO, BinaryIO]]:
@@ -84,7 +99,8 @@ class CsvFile:
 
     def split_cells(self, inner_delimiter: str, header: list[str]) -> None:
         """For cells that hold several numbers each, which `header` names."""
-        self._inner_delimiter, self.header, self._width = inner_delimiter, header, len(header)
+        self._inner_delimiter, self.header = inner_delimiter, header
+        self._width = self._least = len(header)
 
     def _chunks(self) -> Generator[str, None, None]:
         """Whole lines, unless the file or a line that is too long ends without a line end."""
@@ -107,7 +123,8 @@ class CsvFile:
 
     def _find_header(self, lines: list[str], count_known: Callable[[list[str]], int]) -> None:
         if not any(line.strip() for line in lines):
-            raise InputError(f"{self.path} is empty")
+            limit = f" in its first {len(lines) - 1} lines, where the header must be" * (len(lines) > 4)
+            raise InputError(f"{self.path} is empty{limit}")
         is_data = list(map(_is_data, lines))
         self.has_numbers = any(is_data)
         first_data = is_data.index(True) if any(is_data) else len(lines)
@@ -130,13 +147,34 @@ class CsvFile:
         self._width = len(self.header)
         while self.header and not self.header[-1]:
             self.header.pop()
-        below = self._split(self._skip + 1, lines[self._skip]) if self._skip < len(lines) else []
-        is_words = bool(below) and not _COMMENT.match(lines[self._skip]) and _is_unit_line(below, self.header)
-        self.units = [cell.strip().strip("()[]-") for cell in below] if is_words else []
-        self._skip += is_words
-        rows = [line for line in lines[self._skip :] if line.strip()]
-        first = next((line for line in rows if not _COMMENT.match(line)), "")
-        self.first_row = [cell.strip() for cell in _split(first, self.delimiter)]
+        self.below: list[list[str]] = []
+        for line in lines[self._skip : self._skip + 4]:
+            cells = [cell.strip() for cell in self._split(self._skip + 1, line)]
+            if _COMMENT.match(line) or not _is_part_of_header(cells, self.header):
+                break
+            self.below.append(cells)
+            self._skip, self._width = self._skip + 1, max(self._width, len(cells))
+        self._names = self.header
+        self._above_rows = {line: False for line in lines[: self._skip] if not _is_data(line)}
+        rows = [_split(row, self.delimiter) for row in lines[self._skip :] if not _COMMENT.match(row)]
+        rows = [row for row in rows if "".join(row).strip()]
+        self.first_row = [cell.strip() for cell in rows[0]] if rows else []
+        self._least = self._least_cells(Counter(map(len, rows)), count_known)
+
+    def _least_cells(self, rows: Counter[int], count_known: Callable[[list[str]], int]) -> int:
+        """Rows may end early where many do. A rare short one may have lost a cell anywhere."""
+        width = len(self.header)
+        least = min([width, *(cells for cells, count in rows.items() if count > 1 + rows.total() / 10)])
+        if least == width or width in rows:
+            return least
+        if self.delimiter == _SPACES or count_known(self.header[least:]):
+            return width
+        self._note(f"the rows have {least} cells for {width} names; took the last names to have none")
+        return least
+
+    def above(self) -> list[list[str]]:
+        """The few lines above the header, the nearest first."""
+        return [_header_cells(line, self.delimiter) for line in self.preamble[:-4:-1]]
 
     def _take_unknown_header(self, lines: list[str], first_data: int) -> None:
         """Go by shape alone, for columns that are given by number and for messages that list the names."""
@@ -152,8 +190,9 @@ class CsvFile:
 
     def blocks(self) -> Generator[Cells, None, None]:
         commented: list[int] = []
-        first = 1
+        first, rows, characters = 1, 0, 0
         for text in self._chunks():
+            characters += len(text)
             if first <= self._skip:
                 *skipped, text = text.split("\n", self._skip + 1 - first)
                 first += len(skipped)
@@ -170,6 +209,10 @@ class CsvFile:
                 cells, first = self._irregular(lines, first, commented), first + len(lines)
             else:
                 first += len(cells.lines)
+            rows += len(cells.lines)
+            if first > MAX_IDLE_LINES + 11 * rows or characters > MAX_IDLE + MAX_LINE * rows:
+                limit = f"{MAX_IDLE_LINES} lines or {MAX_IDLE >> 20} MiB"
+                raise self.error(first - 1, f"more blank lines and comments than the {limit} allowed")
             if cells.lines:
                 yield cells
         if commented:
@@ -189,7 +232,7 @@ class CsvFile:
         *earlier, last = (_split(line, self.delimiter) for line in lines[-50:])
         if not "".join(last).strip() or _COMMENT.match(lines[-1]):
             return False
-        count = len(self.header)
+        count = self._least if len(last) <= self._least else len(self.header)
         if len(last) != count:
             return len(last) < count
         shapes = {_shape(row[count - 1]) for row in earlier if len(row) >= count}
@@ -208,21 +251,26 @@ class CsvFile:
         flat: list[str] = []
         numbers = []
         numbered = enumerate(lines, first)
+        idle = dict(self._above_rows)  # lines that were left out before, and whether each looks like a row
         for number, line in numbered:
-            if mark := _COMMENT.match(line):
+            if line not in idle and (mark := _COMMENT.match(line)):
                 row = _split(line, self.delimiter)
-                is_row = width <= len(row) <= self._width + 1 and any(map(_NUMBER.match, row[1:]))
+                is_row = self._least <= len(row) <= self._width + 1 and any(map(_NUMBER.match, row[1:]))
                 if not (is_row and self.begins_with_words and line[mark.end() :][:1].strip()):
-                    commented += [number] * is_row
-                    continue
+                    idle[line] = is_row
+            if line in idle:
+                if idle[line]:
+                    commented.append(number)
+                continue
             if '"' in line:
                 line = self._with_rest_of_cell(number, line, numbered)
             row = self._split(number, line.lstrip("\ufeff"))
-            if not "".join(row).strip() or [cell.strip() for cell in row[:width]] == self.header:
+            if not "".join(row).strip() or [cell.strip() for cell in row[:width]] == self._names:
+                idle[line] = False
                 continue
-            if len(row) < width or "".join(row[self._width :]).strip():
+            if len(row) != self._least and (len(row) < width or "".join(row[self._width :]).strip()):
                 raise self.error(number, f"{len(row)} cells, but the header has {width}{self._hint(row)}")
-            flat += row[:width]
+            flat += row[:width] + [""] * (width - len(row))
             numbers.append(number)
         return Cells(flat, width, numbers)
 
@@ -270,7 +318,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 def _header_cells(line: str, delimiter: str) -> list[str]:
     line = line.lstrip("\ufeff").removeprefix("//").lstrip("#").translate(_WIDE_BRACKETS)
     if delimiter == _SPACES:
-        line = re.sub(r" +(?=[(\[])", "", line)  # a unit belongs to the name before it
+        line = re.sub(r"(?<! ) +(?=[(\[])", "", line)  # a unit belongs to the name before it
     return [cell.strip() for cell in _split(line, delimiter)]
 
 
@@ -279,10 +327,11 @@ def _is_data(line: str) -> bool:
     return len(cells) > 1 and 3 * sum(bool(_NUMBER.match(cell)) for cell in cells) >= 2 * len(cells)
 
 
-def _is_unit_line(cells: list[str], header: list[str]) -> bool:
-    words = {cell.strip() for cell in cells} - {"", "1"}
-    has_values = any(re.match(r"[-+−']?([.,]?\d|nan$|inf$)", word, re.IGNORECASE) for word in words)
-    return bool(words) and not has_values and len(cells) >= len(header) and not words <= set(header)
+def _is_part_of_header(cells: list[str], header: list[str]) -> bool:
+    words = set(cells) - {"", "1"}
+    values = (word for word in words if re.match(r"[-+−']?([.,]?\d|nan$|inf$)", word, re.IGNORECASE))
+    is_new = len(cells) >= len(header) and not words <= set(header)
+    return is_new and all(map(RATE_OR_PERIOD.fullmatch, values))
 
 
 def _shape(cell: str) -> str:

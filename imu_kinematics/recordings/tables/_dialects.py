@@ -22,9 +22,8 @@ class Dialect:
     above: str = ""  # in the lines above the header
     file_name: str = ""
 
-    units: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)  # by signal, or by a time column's squeezed name
     time: str = ""  # matches the squeezed name of the best of several time columns
-    counter_period_ns: int = 0  # the time wraps round after this
     signs: Signs = AS_SENT
     signs_vary: bool = False  # by model, so the readings have the last word
     lacks_gravity: bool = False  # so its acceleration is not read
@@ -43,8 +42,7 @@ _LPMS = Dialect(
 _XSENS_MT = Dialect(
     "Xsens MT Manager export",
     header=" sampletimefine |^ packetcounter .*(accx|gyrx|quatq0|mat11) ",
-    units={"t": "0.1ms", "gyr": "rad/s", "acc": "m/s2", "mag": "a.u."},
-    counter_period_ns=2**32 * 100_000,
+    units={"sampletimefine": "0.1ms", "gyr": "rad/s", "acc": "m/s2", "mag": "a.u."},
 )
 _SENSOR_LOGGER = Dialect(
     "Sensor Logger export",
@@ -52,6 +50,14 @@ _SENSOR_LOGGER = Dialect(
     units={"t": "ns", "gyr": "rad/s", "mag": "uT"},
     time="time",
 )
+_APPLE = Dialect(
+    "Apple motion log",
+    header="useracc|accelerometeraccelerationx|^(?=.*gravityx).*rotationratex",
+    units={"gyr": "rad/s"},
+    signs=Signs(True, False),
+    signs_vary=True,
+)
+_DELSYS = Dialect("Delsys export", units={"t": "s", "gyr": "deg/s", "acc": "g"}, zeros_are_absent=True)
 
 # The first that fits counts.
 DIALECTS = (
@@ -66,11 +72,14 @@ DIALECTS = (
     Dialect(
         "Xsens DOT export",
         header=" sampletimefine ",
-        units={"t": "us", "gyr": "deg/s", "acc": "m/s2", "mag": "a.u."},
-        counter_period_ns=2**32 * 1000,
+        units={"sampletimefine": "us", "gyr": "deg/s", "acc": "m/s2", "mag": "a.u."},
         zeros_are_absent=True,
     ),
     Dialect("NGIMU export", header="^ times w x y z $", file_name="quaternion", signs=Signs(False, True)),
+    replace(_APPLE, header="^ time secondselapsed (?=.*gravityx).*rotationratex", time="time"),
+    _APPLE,
+    replace(_DELSYS, header="^ xs .* xs "),
+    replace(_DELSYS, above=r'Trigno Discover|^"?\(\d+\)\w.* Sensor'),
     replace(_SENSOR_LOGGER, file_name=r"accelerometer\.", lacks_gravity=True),
     _SENSOR_LOGGER,
     Dialect("MetaWear export", header="^(?=.* epoch?ms ).* elapseds ", time="epoch?ms"),

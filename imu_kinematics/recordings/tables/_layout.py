@@ -1,6 +1,5 @@
 """Which columns of a table hold what, from their names and the user's mapping."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -18,11 +17,13 @@ from ._dialects import dialect_of
 from ._names import (
     AXES,
     COMMON,
+    LOOSE,
     MAPPED,
     OWN,
+    PARTS,
+    SEGMENTS,
     Meaning,
     bare_axis,
-    is_numbered,
     joint_meaning,
     meaning_of,
     name_and_unit,
@@ -32,7 +33,7 @@ from ._names import (
 from ._shapes import complete_header
 
 _OWN_NAMES = [f"{signal}_{axis}" for signal, axes in AXES.items() for axis in axes]
-_OFTEN_MISSPELT = [name for name in _OWN_NAMES if not name.startswith(("pos", "matrix"))]
+_OFTEN_MISSPELT = [name for name in _OWN_NAMES if not name.startswith(("pos", "matrix", *PARTS))]
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ class Layout:
 
     A quat with nine columns is a matrix, row by row. `unmapped` has the complaint about each entry of
     `mapping` that this file cannot serve, but that another file or the signals as read may.
+    `gravity` has the columns that a sensor's acc may lack, and `aliases` the name of a lone sensor.
     """
 
     def __init__(
@@ -61,7 +63,7 @@ class Layout:
         self._path = path
         wanted = {squeeze(name) for names in mapping.values() for name in names.split(",")}
         self.file = CsvFile(
-            path, lambda cells: sum(bool(meaning_of(cell)) or squeeze(cell) in wanted for cell in cells), note
+            path, lambda cells: sum(bool(meaning_of(c)) or squeeze(c) in wanted for c in set(cells)), note
         )
         complete_header(self.file)
         self.dialect = dialect_of(self.file)
@@ -74,30 +76,52 @@ class Layout:
                 if not lenient and not names_own_axes(key, names):
                     raise
                 self.unmapped[key] = error
-        taken = {column.index for column in mapped}
-        named = [
-            Column(index, name, meaning)
-            for index, name in enumerate(self.file.header)
-            if index not in taken and (meaning := meaning_of(name))
-        ]
+        self.aliases: list[str] = []
+        named, taken = self._named(mapped), {column.index for column in mapped}
         if all(column.meaning.quantity in ("t", "sensor") for column in mapped + named):
             named += self._bare_axes(taken)
         groups: dict[tuple[str, str], list[Column]] = defaultdict(list)
-        for column in self._with_unit_line(mapped + named):
-            meaning = column.meaning
-            groups["" if meaning.quantity == "t" else meaning.sensor, meaning.quantity].append(column)
+        for column in mapped + [column for column in named if column.index not in taken]:
+            meaning = replace(column.meaning, unit=self._unit_below(column.index) or column.meaning.unit)
+            sensor = "" if meaning.quantity == "t" or meaning.sensor in self.aliases else meaning.sensor
+            groups[sensor, meaning.quantity].append(replace(column, meaning=meaning))
         self.times = groups.pop(("", "t"), [])
         self.sensor_column = min(groups.pop(("", "sensor"), []), key=lambda c: c.meaning.rank, default=None)
-        chosen = {key: self._by_axis(*key, columns, note) for key, columns in groups.items()}
+        chosen = {key: self._by_axis(*key, columns) for key, columns in groups.items()}
         self.signals = {key: columns for key, columns in chosen.items() if columns}
         for sensor in [sensor for sensor, signal in self.signals if signal == "matrix"]:
             matrix = self.signals.pop((sensor, "matrix"))
             if (sensor, "quat") not in self.signals or (matrix[0] and matrix[0].meaning.rank == MAPPED):
                 self.signals[sensor, "quat"] = matrix
+        parts = {key: self.signals.pop(key) for key in list(self.signals) if key[1] in PARTS}
+        self.gravity = {sensor: columns for (sensor, part), columns in parts.items() if part == "gravity"}
+        for sensor in self.gravity:
+            if (sensor, "linear") in parts:
+                self.signals.setdefault((sensor, "acc"), parts[sensor, "linear"])
         self._note_misspellings(note)
         numeric = {column.index for column in (*self.columns(), *self.times)}
         is_owner = self.sensor_column is not None and self.sensor_column.index == 0
         self.file.begins_with_words = is_owner or (0 not in numeric and not self.file.begins_with_number())
+
+    def _named(self, mapped: list[Column]) -> list[Column]:
+        """Loose names give times and further sensors only where the file and the user name none plainly."""
+        columns = [Column(n, name, m) for n, name in enumerate(self.file.header) if (m := meaning_of(name))]
+        times = [column for column in columns if column.meaning.quantity == "t"]
+        if any(column.meaning.rank < LOOSE for column in times + mapped if column.meaning.quantity == "t"):
+            times = [column for column in times if column.meaning.rank < LOOSE]
+        others = [column for column in columns if column.meaning.quantity != "t"]
+        plain = {c.meaning.sensor for c in others + mapped if c.meaning.rank < LOOSE and c.meaning.axis}
+        loose = {column.meaning.sensor for column in others if column.meaning.rank >= LOOSE}
+        is_plain = any(column.meaning.rank < LOOSE and column.meaning.axis for column in others)
+        if len(loose) == 1 and not is_plain and plain <= {""} and not loose & set(SEGMENTS.values()):
+            self.aliases = list(loose - {""})
+        elif is_plain or not plain <= loose:
+            others = [c for c in others if c.meaning.rank < LOOSE or c.meaning.sensor in plain]
+        return times + others
+
+    def _unit_below(self, index: int) -> str:
+        unit = "".join(self.file.units[index : index + 1])
+        return (unit[1:-1] if unit.startswith(("(", "[")) else unit).strip("-")
 
     def is_ros_field(self, column: Column) -> bool:
         """Whether the column is from a ROS message, which has a covariance beside it."""
@@ -111,7 +135,7 @@ class Layout:
         signal = signal_named_by(self._path)
         if signal is None and found:
             index, (_, unit) = next(iter(found.items()))
-            unit = unit or dict(enumerate(self.file.units)).get(index) or "?"
+            unit = unit or self._unit_below(index) or "?"
             fits = [
                 quantity
                 for quantity in ("gyr", "acc", "mag")
@@ -153,7 +177,7 @@ class Layout:
             prefix, quantity, axes = joint.sensor, joint.quantity, [""]
         else:
             raise InputError(
-                f"--column {key}: choose from t, sensor, {', '.join(VECTOR_AXES)}, matrix, "
+                f"--column {key}: choose from t, sensor, {', '.join(VECTOR_AXES)}, matrix, gravity, "
                 "an axis, as gyr_x, or a joint, as encoder.elbow_flexion"
             )
         sources = names.split(",") if len(axes) > 1 else [names]
@@ -183,19 +207,7 @@ class Layout:
         unit = known.unit if known and known.quantity == meaning.quantity else name_and_unit(name)[1]
         return Column(found[0], name, replace(meaning, unit=unit), -1.0 if negated else 1.0)
 
-    def _with_unit_line(self, columns: list[Column]) -> list[Column]:
-        """Take units from a line of their own below the header, if there is one."""
-        units = dict(enumerate(self.file.units))
-        return [
-            replace(
-                column, meaning=replace(column.meaning, unit=units.get(column.index) or column.meaning.unit)
-            )
-            for column in columns
-        ]
-
-    def _by_axis(
-        self, sensor: str, signal: str, columns: list[Column], note: Callable[[str], None]
-    ) -> list[Column | None]:
+    def _by_axis(self, sensor: str, signal: str, columns: list[Column]) -> list[Column | None]:
         label = f"{sensor}.{signal}" if sensor else signal
         best = min(column.meaning.rank for column in columns)
         chosen: list[Column | None] = []
@@ -203,6 +215,8 @@ class Layout:
             rivals = [column for column in columns if column.meaning.axis == axis]
             rank = min((column.meaning.rank for column in rivals), default=best)
             rivals = [column for column in rivals if column.meaning.rank == rank and best in (rank, MAPPED)]
+            if len(rivals) > 1 and (signal in PARTS or (rivals[0].meaning.is_vague and signal == "gyr")):
+                return []
             if len(rivals) > 1:
                 wanted = column_name(sensor, signal, axis)
                 raise InputError(
@@ -211,33 +225,28 @@ class Layout:
                 )
             chosen.append(rivals[0] if rivals else None)
         missing = [f"{label}_{axis}" for axis, column in zip(AXES.get(signal, [""]), chosen) if not column]
-        if missing and best > MAPPED and signal in ("pos", "matrix"):
-            return []
-        is_vague = is_numbered(columns[0].name) or re.search("orientation.?$", squeeze(columns[0].name))
-        if signal == "quat" and not chosen[0] and best > OWN and is_vague:
-            return []  # three angles, or a robot's joints
+        if missing and best > MAPPED and (signal in ("pos", "matrix", *PARTS) or columns[0].meaning.is_vague):
+            return []  # a robot's joints, three angles or the like
         if missing and best > OWN and len(missing) > 1 and signal != "mag":
             return []  # a stray name such as "ax" or "q1"
         if missing and signal != "mag":
             raise InputError(
                 f"{self._path} has no column {missing[0]}; name it with --column {missing[0]}=..."
             )
-        if missing and any(self._is_misspelt(name) for name in missing):
-            note(f"there is no column {listing(missing)}, so that axis of the field is unknown")
         return chosen
-
-    def _is_misspelt(self, wanted: str) -> bool:
-        unknown = [name.lower() for name in self.file.header if not meaning_of(name)]
-        return bool(get_close_matches(wanted, unknown, cutoff=0.75))
 
     def _note_misspellings(self, note: Callable[[str], None]) -> None:
         suspects = []
         for name in self.unused():
             prefix, _, bare = name_and_unit(name)[0].lower().rpartition(".")
             close = [] if meaning_of(name) else get_close_matches(bare, _OFTEN_MISSPELT, n=1, cutoff=0.8)
-            is_derived = bool(close) and bare.endswith(close[0])  # ref_quat_w, free_acc_x
-            if close and not is_derived and (sensor_name(prefix), close[0][:-2]) not in self.signals:
+            if not close or bare.endswith(close[0]):  # ref_quat_w, free_acc_x
+                continue
+            signal, _, axis = close[0].rpartition("_")
+            if not (columns := self.signals.get((sensor_name(prefix), signal))):
                 suspects.append((name, close[0]))
+            elif signal == "mag" and not columns["xyz".index(axis)]:
+                note(f"there is no column {column_name(prefix, close[0])}, so that axis is unknown")
         if suspects:
             name, guess = suspects[0]
             note(

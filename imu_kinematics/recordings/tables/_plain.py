@@ -3,6 +3,7 @@
 import io
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -20,6 +21,14 @@ class Cells:
 
     def column(self, index: int) -> list[str]:
         return self._flat[index :: self.width]
+
+
+class SomeCells(Cells):
+    def __init__(self, cells: Cells, is_kept: Sequence[bool]) -> None:
+        self._cells, self._is_kept, self.lines = cells, is_kept, list(compress(cells.lines, is_kept))
+
+    def column(self, index: int) -> list[str]:
+        return list(compress(self._cells.column(index), self._is_kept))
 
 
 class PlainCells(Cells):

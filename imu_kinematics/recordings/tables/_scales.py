@@ -39,7 +39,7 @@ class Scales:
     def _stated(self, sensor: str, signal: str) -> str | None:
         return self._options.units.get(f"{sensor}.{signal}") or self._options.units.get(signal)
 
-    def _known(self, sensor: str, signal: str) -> str | None:
+    def known(self, sensor: str, signal: str) -> str | None:
         present = [column for column in self._layout.signals[sensor, signal] if column]
         return (
             self._stated(sensor, signal)
@@ -50,34 +50,42 @@ class Scales:
 
     def stated_factor(self, sensor: str, signal: str) -> float | None:
         """The factor to SI, if it is known without a look at the readings."""
-        unit = self._known(sensor, signal)
+        unit = self.known(sensor, signal)
         return abs(self._factor(signal, unit)) if unit else None
 
-    def _settle_signs(self, sensor: str, signals: Mapping[str, Array]) -> None:
+    def _settle_signs(self, sensor: str, signals: Mapping[str, Array], units: Mapping[str, str]) -> None:
         """Unless the user has mapped either signal, and so may have mended it."""
         is_mapped = any(re.search(r"\b(acc|quat)(_.)?$", key) for key in self._options.columns)
-        if is_mapped or not {"acc", "quat"} <= signals.keys():
+        if is_mapped or "acc" not in signals:
             return
-        acc, check = signals["acc"] * self.stated_factor(sensor, "acc"), SignCheck(self._dialect.signs)
-        gyr = signals["gyr"] * self.stated_factor(sensor, "gyr") if "gyr" in signals else np.zeros_like(acc)
-        for row in np.hstack([gyr, acc, signals["quat"]])[:: len(acc) // _LOOKS + 1].tolist():
-            check.look(row[:3], row[3:6], row[6:])
+        if "quat" not in signals:
+            return self._note(f"negated {column_name(sensor, 'acc')}, as this vendor's is -1 g upwards")
+        acc, check = signals["acc"] * abs(self._factor("acc", units["acc"])), SignCheck(self._dialect.signs)
+        gyr = signals["gyr"] * self._factor("gyr", units["gyr"]) if "gyr" in signals else np.zeros_like(acc)
+        for rates in (gyr, np.zeros_like(acc)):  # a sensor that is never calm is judged as it turns
+            for row in np.hstack([rates, acc, signals["quat"]])[:: len(acc) // _LOOKS + 1].tolist():
+                check.look(row[:3], row[3:6], row[6:])
+            if check.has_looked:
+                break
         self._signs[sensor] = check.signs
         if check.overrules_acc:
             self._note(f"took {column_name(sensor, 'acc')} to be +1 g upwards, as its quaternion shows")
 
     def settle(self, sensor: str, columns: Mapping[str, list[Column | None]], head: Samples) -> None:
-        if self._dialect.signs_vary:
-            self._settle_signs(sensor, head.sensors[sensor])
+        units = {}
         for signal, axes in columns.items():
             label = column_name(sensor, signal)
             if signal == "quat" and axes[0] and is_numbered(axes[0].name) and axes[0].meaning.rank != MAPPED:
                 self._note(f"took {label} to have its scalar part first (--column {label}=W,X,Y,Z)")
-            shared = self._known(sensor, signal)
+            shared = self.known(sensor, signal)
             if not shared and set(columns) <= {"gyr", "mag"} and signal == "gyr" and self._options.address:
                 self.open_rates.append(sensor)
                 shared = "rad/s"
-            self._take(sensor, signal, shared or self._infer(sensor, signal, head.t, head.sensors[sensor]))
+            units[signal] = shared or self._infer(sensor, signal, head.t, head.sensors[sensor])
+        if self._dialect.signs_vary:
+            self._settle_signs(sensor, head.sensors[sensor], units)
+        for signal, unit in units.items():
+            self._take(sensor, signal, unit)
 
     def settle_rates(self, sensor: str, t: Array, signals: Mapping[str, Array]) -> None:
         self._take(sensor, "gyr", self._infer(sensor, "gyr", t, signals))

@@ -27,7 +27,7 @@ DEGREE = np.pi / 180
         ("w_RS_S_x [rad s^-1]", ("", "gyr", "x", "rad s^-1")),
         ("timestamp_us", ("", "t", "", "us")),
         ("Time in ms", ("", "t", "", "ms")),
-        *[(name, None) for name in ("ref_quat_w", "LinAccX (g)", "gyr_bias_x", "max", "yaw", "x", "scored")],
+        *[(name, None) for name in ("ref_quat_w", "FreeAcc_X", "gyr_bias_x", "max", "yaw", "x", "scored")],
     ],
 )
 def test_meaning_of_names(name, wanted):
