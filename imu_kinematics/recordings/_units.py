@@ -22,6 +22,7 @@ UNITS: dict[str, dict[str, float]] = {
     "contact": _LENGTHS,
     "pos": _LENGTHS,
 }
+UNITS["gravity"] = UNITS["linear_acc"] = UNITS["acc"]
 _ANGLES = {"rad": 1.0, "deg": _DEGREE, "mrad": 1e-3, "rev": math.tau}
 
 _SPELLINGS = (
@@ -41,7 +42,7 @@ _SPELLINGS = (
     ("/?s[-−]2$|/s/s$|/ss$|ps2$|(?<=^m)s2$|(?<=^m)ss$", "/s2"),
     ("dps$|degs$", "deg/s"),
     ("^rads$", "rad/s"),
-    ("^(counts?|number|lsb|raw|-|r|nounits?|local(flux)?)$", "au"),
+    ("^(counts?|number|lsb|raw|-|r|quaternion|nounits?|local(flux)?)$", "au"),
 )
 
 

@@ -41,15 +41,10 @@ class Storage:
         metadata = self._files[0].with_name("metadata.yaml")
         text = metadata.read_text("utf-8", "replace") if metadata.is_file() and not self.is_ros1 else ""
         self.is_ours = ": ".join(BAG_MARK) in text
-        for name in re.findall(
-            r"^\s*- ['\"]?([^:\n]+\.(?:mcap|db3)(?:\.zstd)?)['\"]?\s*$", text, re.MULTILINE
-        ):
-            if path.is_dir() and not any(
-                file.name.startswith(Path(name).stem + ".") for file in path.iterdir()
-            ):
-                note(
-                    f"{Path(name).name!r:.80} is listed in metadata.yaml but missing, and so are its messages"
-                )
+        listed = re.findall(r"^ *- ['\"]?([^:\n]+\.(?:mcap|db3)(?:\.zstd)?)['\"]? *$", text, re.MULTILINE)
+        for part in map(Path, listed if path.is_dir() else ()):
+            if not any(file.name.startswith(part.stem + ".") for file in path.iterdir()):
+                note(f"{part.name!r:.80} is listed in metadata.yaml but missing, and so are its messages")
 
     def messages(self, wants: Wants) -> Iterator[Message]:
         """In the order of writing, on the channels that `wants` accepts. It is asked about every channel."""

@@ -14,7 +14,7 @@ from .._units import UNITS, unit_factor
 from ._cells import MAX_STAMP_NS, CellReader, date_period_ns, is_date
 from ._dialects import Dialect
 from ._layout import Column, Layout
-from ._names import LOOSE, Meaning, rate_in, squeeze
+from ._names import COMMON, LOOSE, Meaning, rate_in, squeeze
 from ._plain import Cells
 
 # Gives the stamps of one block after another. The second argument says whose each row is, if a column does.
@@ -63,14 +63,20 @@ def find_clocks(
         return {RateClock(options.rate, reader, counter, note, from_zero=True): list(firsts)}
     rate = _header_rate(layout.file.preamble)
     times = [column for column in layout.times if any(map(str.strip, head.column(column.index)))]
-    if not times and is_date(head.column(0)[0]):  # a data frame's index
-        times = [Column(0, layout.file.header[0], Meaning("", "t"))]
-    if times and not (rate and times[0].meaning.rank >= LOOSE):
-        is_each = times[0].meaning.rank >= LOOSE or len({column.name for column in times}) < len(times)
+    is_loose = bool(times) and times[0].meaning.rank >= LOOSE
+    if is_loose and (rate or (len(times) == 1 and not _is_clock(times[0], reader, head))):
+        times = []
+    index = Column(0, layout.file.header[0], Meaning("", "t", rank=COMMON))  # of a data frame
+    first, *second = head.column(0)[:2]
+    has_fraction = re.search(r"[.,]0*[1-9]", "".join(second)) and not rate
+    is_unnamed = not index.name or (": " in index.name and not rate_in(index.name))
+    if not times and (is_date(first) or (is_unnamed and has_fraction and _is_clock(index, reader, head))):
+        times = [index]
+    if times:
+        is_each = not layout.sensor_column and (is_loose or len({c.name for c in times}) < len(times))
         by_times: dict[tuple[Column, ...], list[Key]] = defaultdict(list)
         for key, column in firsts.items():
-            is_own = is_each and not layout.sensor_column
-            by_times[_times_of(column, times, layout) if is_own else tuple(times)].append(key)
+            by_times[_times_of(column, times, layout) if is_each else tuple(times)].append(key)
         return {
             ColumnClock(own, reader, head, layout.dialect, options.units.get("t"), rate, note): keys
             for own, keys in by_times.items()
@@ -86,6 +92,16 @@ def find_clocks(
         f"{layout.file.path} has no time column; name it with --column t=NAME, or give --rate HZ "
         f"(its other columns: {listing(layout.unused()) or 'none'})"
     )
+
+
+def _is_clock(column: Column, reader: CellReader, head: Cells) -> bool:
+    """Unlike a duration, it rises far more often than it falls."""
+    try:
+        with np.errstate(invalid="ignore", over="ignore"):
+            steps = np.diff(reader.numbers(head, column.index))
+    except InputError:
+        return is_date(head.column(column.index)[0])
+    return bool((steps > 0).sum() > 10 * (steps < 0).sum())
 
 
 def _times_of(channel: Column, times: list[Column], layout: Layout) -> tuple[Column, ...]:

@@ -19,7 +19,7 @@ MAX_LINE = 65536
 MAX_COLUMNS = 2000
 MAX_LINES_ABOVE_HEADER = 2000
 MAX_ABOVE_HEADER = 2**18  # characters
-MAX_IDLE_LINES = 2_000_000  # blank or comments, beyond ten for each row; a spreadsheet may save a million
+MAX_IDLE_LINES = 1_100_000  # blank or comments, beyond ten for each row; a spreadsheet may save 2**20
 MAX_IDLE = 2**26  # characters in those
 
 _CHUNK = 2**21
@@ -113,6 +113,8 @@ class CsvFile:
                         break
                 self.progress = min(raw.tell() / max(self.size, 1), 1.0)
                 # A power loss leaves zeros at the end of a file, and DOS an end-of-file mark.
+                if text.count("\0") == len(text) > _CHUNK:
+                    return self._note("stopped reading at a long stretch of zero bytes")
                 yield text.rstrip("\0\x1a")
 
     def _checked(self, lines: list[str], first: int) -> list[str]:
@@ -122,7 +124,7 @@ class CsvFile:
         return lines
 
     def _find_header(self, lines: list[str], count_known: Callable[[list[str]], int]) -> None:
-        if not any(line.strip() for line in lines):
+        if not "".join(lines).strip():
             limit = f" in its first {len(lines) - 1} lines, where the header must be" * (len(lines) > 4)
             raise InputError(f"{self.path} is empty{limit}")
         is_data = list(map(_is_data, lines))

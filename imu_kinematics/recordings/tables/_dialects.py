@@ -10,7 +10,7 @@ from ..._arrays import Array
 from ...sensors._signs import AS_SENT, REVERSED, Signs
 from ._csv import CsvFile
 from ._names import squeeze
-from ._shapes import OPENSIM_QUATERNIONS
+from ._shapes import DELSYS_SENSORS, OPENSIM_QUATERNIONS
 
 
 @dataclass(frozen=True)
@@ -78,8 +78,8 @@ DIALECTS = (
     Dialect("NGIMU export", header="^ times w x y z $", file_name="quaternion", signs=Signs(False, True)),
     replace(_APPLE, header="^ time secondselapsed (?=.*gravityx).*rotationratex", time="time"),
     _APPLE,
-    replace(_DELSYS, header="^ xs .* xs "),
-    replace(_DELSYS, above=r'Trigno Discover|^"?\(\d+\)\w.* Sensor'),
+    replace(_DELSYS, header="^ xs .* xs1? "),
+    replace(_DELSYS, above=DELSYS_SENSORS),
     replace(_SENSOR_LOGGER, file_name=r"accelerometer\.", lacks_gravity=True),
     _SENSOR_LOGGER,
     Dialect("MetaWear export", header="^(?=.* epoch?ms ).* elapseds ", time="epoch?ms"),
@@ -100,7 +100,7 @@ def dialect_of(file: CsvFile) -> Dialect:
         dialect
         for dialect in DIALECTS
         if re.search(dialect.header, names)
-        and re.search(dialect.above, above, re.MULTILINE)
+        and re.search(dialect.above, above, re.MULTILINE | re.IGNORECASE)
         and re.search(dialect.file_name, file.path.name.lower())
     )
 

@@ -96,8 +96,8 @@ class Layout:
         parts = {key: self.signals.pop(key) for key in list(self.signals) if key[1] in PARTS}
         self.gravity = {sensor: columns for (sensor, part), columns in parts.items() if part == "gravity"}
         for sensor in self.gravity:
-            if (sensor, "linear") in parts:
-                self.signals.setdefault((sensor, "acc"), parts[sensor, "linear"])
+            if (sensor, "linear_acc") in parts:
+                self.signals.setdefault((sensor, "acc"), parts[sensor, "linear_acc"])
         self._note_misspellings(note)
         numeric = {column.index for column in (*self.columns(), *self.times)}
         is_owner = self.sensor_column is not None and self.sensor_column.index == 0
@@ -227,7 +227,7 @@ class Layout:
         missing = [f"{label}_{axis}" for axis, column in zip(AXES.get(signal, [""]), chosen) if not column]
         if missing and best > MAPPED and (signal in ("pos", "matrix", *PARTS) or columns[0].meaning.is_vague):
             return []  # a robot's joints, three angles or the like
-        if missing and best > OWN and len(missing) > 1 and signal != "mag":
+        if missing and best > OWN and len(missing) > 1 and (signal != "mag" or best >= LOOSE):
             return []  # a stray name such as "ax" or "q1"
         if missing and signal != "mag":
             raise InputError(

@@ -9,7 +9,7 @@ from ...messages._topics import sensor_of_topic
 from .._units import find_unit
 
 _OWN_AXES = {**VECTOR_AXES, "contact": "xyz"}
-PARTS = dict.fromkeys(("gravity", "linear"), "xyz")  # whose sum is acc
+PARTS = dict.fromkeys(("gravity", "linear_acc"), "xyz")  # whose sum is acc
 AXES = {**_OWN_AXES, **PARTS, "matrix": [row + column for row in "123" for column in "123"]}
 # The arm's JOINTS, whose module is slow to import.
 ARM_JOINTS = (
@@ -31,7 +31,7 @@ _COMMON_STEMS = {
     "quat": "q quaternion orientation",
     "pos": "position",
     "gravity": "gravity grav",
-    "linear": "useracceleration useraccel useracc linearaccel linearacc linaccel linacc",
+    "linear_acc": "useracceleration useraccel useracc linearaccel linearacc linaccel linacc",
 }
 _STEMS = {
     # ROS means specific force by this name, but phones mean acceleration without gravity.
@@ -142,6 +142,7 @@ def meaning_of(name: str) -> Meaning | None:
         return _lpms_arm_meaning(*found.groups())
     name = re.sub(r"^'(?=\s*[-=+@])", "", name)  # our guard against formulas
     name = re.sub(r"\[([1-3])\]\[([1-3])\]$", r"\1\2", name)  # Mat[1][2]
+    name = re.sub(r"(?<=[)\]])[._]\d+$", "", name)  # X[s].1, as pandas saves a repeated name
     is_foreign = ": " in name or rate_in(name)
     name, unit = name_and_unit(name)
     meanings = (_bare_meaning(sensor_name(sensor), rest, unit) for sensor, rest in _prefixes(name))
@@ -159,12 +160,12 @@ def meaning_of(name: str) -> Meaning | None:
 
 def _loose_meaning(name: str, unit: str | None) -> Meaning | None:
     """An IMU's signal or a time among other words, which name its sensor: AccX2, Hand_Gyro_X_CAL."""
-    if (name, unit) == ("X", "s"):
+    if f"{name}[{unit}]".lower() == "x[s]":
         return Meaning("", "t", unit=unit, rank=LOOSE)
     found = [word for word in _WORD.finditer(name) if word[0].lower() not in _FILLERS]
     words = [word[0].lower() for word in found]
     places = ((start, end) for end in range(len(words), 0, -1)[:5] for start in range(end)[-4:])
-    for start, end in places:
+    for start, end in places if re.search("[wxyz]|time|stamp", name.lower()) else ():
         own = words[start:end]
         numbers = [word for word in own[1:-1] if word.isdigit()]  # as in acc1_x
         meaning = _look_up("", "".join(word for word in own if word not in numbers), unit)
@@ -175,15 +176,12 @@ def _loose_meaning(name: str, unit: str | None) -> Meaning | None:
         return None
     if not meaning or meaning.quantity not in ("t", "gyr", "acc", "mag", "quat", *PARTS):
         return None
-    if any(map(_NO_READING.fullmatch, words[:start] + words[end:])):
+    label, colon, _ = name[: found[start].start()].rpartition(": ")
+    if any(map(_NO_READING.fullmatch, words[: 0 if colon else start] + words[end:])):
         return None
     after = name[found[end].start() : found[-1].end()] if found[end:] else ""
-    if not unit and find_unit("acc" if meaning.quantity in PARTS else meaning.quantity, after) not in (
-        None,
-        "1",
-    ):
+    if not unit and not after.isdigit() and find_unit(meaning.quantity, after):
         unit, after = after, ""
-    label, colon, _ = name[: found[start].start()].rpartition(": ")
     before = name[: found[start - 1].end()] if start else ""
     sensor = label if colon else " ".join(filter(None, [before, *numbers, after]))
     rank = LOOSE + (meaning.rank == DOUBTFUL) + sum(_FILLERS.get(w.lower(), 0) for w in _WORD.findall(name))

@@ -24,6 +24,7 @@ _ROS_MESSAGES = (
 )
 _ROS_STAMP = re.compile(r"\d{1,10} \d{1,9} (?![-+]?\.?\d)")  # then the frame's name, which is no number
 OPENSIM_QUATERNIONS = r'^"?DataType\s*=\s*Quaternion'
+DELSYS_SENSORS = r'Trigno Discover|^"?\(\d+\)\w.{0,40} Sensor'
 
 
 def complete_header(file: CsvFile) -> None:
@@ -56,8 +57,9 @@ def _join_lines(file: CsvFile) -> None:
     file.header = names
     # Other lines are part of the names only where these need them. "Mode: 5" is a setting.
     above = [line for line in file.above() if any(line) and not re.search(":( |$)", line[0])]
-    joined = (_stacked([*above[:count][::-1], names, *levels]) for count in range(len(above) + 1))
-    if not _are_clear(names) and (header := next(filter(_are_clear, joined), None)):
+    has_sensors = any(re.search(DELSYS_SENSORS, line, re.IGNORECASE) for line in file.preamble)
+    joined = (_stacked([*above[:count][::-1], names, *levels]) for count in range(has_sensors, 4))
+    if (has_sensors or not _are_clear(names)) and (header := next(filter(_are_clear, joined), None)):
         file.header = header
     elif levels and not file.units:
         file.units = levels[0]

@@ -80,6 +80,12 @@ ONE = {
         + imu('X[s],"Deltoid: @.? 2"', "ACC", "GYRO"),
         *(np.arange(1000) / 250, EMG, *timed(T, usual(s))),
     ),
+    "EMGworks, saved again by pandas": lambda s: text(
+        "X[s],Glut Max: EMG 2,"
+        + ",".join(f"X[s].{n + 1},Glut Max: {name} 2" for n, name in enumerate(imu("@.?").split(","))),
+        *(np.arange(1000) / 250, EMG, *timed(T, usual(s))),
+    ),
+    "an index of seconds": lambda s: text(f",{imu('@?')}", T, usual(s)),
     "EMGworks, older": lambda s: text(imu("X[s],Trigno IM sensor 1: @ 1.? (IM)"), *timed(T, usual(s))),
     "rates in the names": lambda s: text(
         "(1)Avanti Sensor,,,,,,\nEMG 1 (250.0)," + imu("@ ? (100.0)", "ACC", "GYR"), EMG, usual(s)
@@ -201,6 +207,17 @@ def test_each_channel_keeps_its_own_clock(form, motion, file, monkeypatch):
     assert_gives(samples, "B (72)", motion, signals=("gyr", "acc"))
 
 
+def test_delsys_sensors_stay_apart_though_their_signals_differ(motion, file):
+    header = f"(1)Avanti Sensor,,,(2)Mini Sensor\n{each('ACC ? (100)')},{each('ORIENTATION ? (100)', 'WXYZ')}"
+    recording = open_recording(file(text(header, *(motion.sensors[""][s] for s in ("acc", "quat")))))
+    assert recording.sensors == {"(1)Avanti Sensor": ("acc",), "(2)Mini Sensor": ("quat",)}
+
+
+def test_a_duration_is_no_time(read):
+    with pytest.raises(InputError, match="no time column"):
+        read(text("loop_time (ms),mag_x", 10 + EMG, EMG))
+
+
 def test_a_lone_sensor_answers_to_its_name_and_a_chosen_column_joins_it(motion, file):
     path = file(ONE["Shimmer"](motion.sensors[""]))
     recording = open_recording(
@@ -285,6 +302,11 @@ def test_other_formats_are_named_by_their_content(content, kind, read):
 
 def test_a_table_may_have_json_for_a_title(read):
     assert len(read('{"rate": 100}\nt,mag_x\n0,1\n')) == 1
+
+
+def test_reading_ends_where_a_file_was_only_filled_with_zeros(file, small_blocks):
+    recording = open_recording(file("t,mag_x\n0,1\n" + "\0" * 10**6))
+    assert len(recording.read()) == 1 and "zero bytes" in recording.notes[0]
 
 
 def test_long_runs_of_spaces_are_read(read):
