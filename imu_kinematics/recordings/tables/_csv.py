@@ -132,13 +132,14 @@ class CsvFile:
         first_data = is_data.index(True) if any(is_data) else len(lines)
         # A title may have a few lines of dates and numbers, but not many in a row.
         end = next((n for n in range(len(lines)) if all(is_data[n : n + 10])), len(lines))
-        candidates = [
-            (count_known(cells), -number, len(cells) * (delimiter != _SPACES), delimiter, cells)
-            for number, line in enumerate(lines[:end])
-            if not is_data[number]
-            for delimiter in _DELIMITERS
-            if delimiter in line + "," and len(cells := _header_cells(line, delimiter)) <= MAX_COLUMNS
-        ]
+        candidates = []
+        for number, line in enumerate(lines[:end]):
+            for delimiter in () if is_data[number] else _DELIMITERS:
+                if delimiter in line + "," and len(cells := _header_cells(line, delimiter)) <= MAX_COLUMNS:
+                    known = count_known(cells)
+                    candidates.append((known, -number, len(cells) * (delimiter != _SPACES), delimiter, cells))
+                    if known > 2:  # cut at spaces, the words in its names might seem to be more
+                        break
         known, minus_number, _, self.delimiter, self.header = max(
             candidates, key=lambda candidate: candidate[:3], default=(0, 0, 0, ",", [])
         )

@@ -76,7 +76,7 @@ DIALECTS = (
         zeros_are_absent=True,
     ),
     Dialect("NGIMU export", header="^ times w x y z $", file_name="quaternion", signs=Signs(False, True)),
-    replace(_APPLE, header="^ time secondselapsed (?=.*gravityx).*rotationratex", time="time"),
+    replace(_APPLE, header="^(?=.* secondselapsed )(?=.*gravityx).*rotationratex", time="time"),
     _APPLE,
     replace(_DELSYS, header="^ xs .* xs1? "),
     replace(_DELSYS, above=DELSYS_SENSORS),

@@ -86,7 +86,10 @@ ONE = {
         *(np.arange(1000) / 250, EMG, *timed(T, usual(s))),
     ),
     "an index of seconds": lambda s: text(f",{imu('@?')}", T, usual(s)),
-    "EMGworks, older": lambda s: text(imu("X[s],Trigno IM sensor 1: @ 1.? (IM)"), *timed(T, usual(s))),
+    "EMGworks, older, with tabs": lambda s: text(
+        imu("X[s],Trigno IM sensor 1: @ 1.? (IM)"), *timed(T, usual(s)), sep="\t"
+    ),
+    "words that are names too": lambda s: text(imu("X[s],sensor 1: @.? 1"), *timed(T, usual(s)), sep="\t"),
     "rates in the names": lambda s: text(
         "(1)Avanti Sensor,,,,,,\nEMG 1 (250.0)," + imu("@ ? (100.0)", "ACC", "GYR"), EMG, usual(s)
     ),
