@@ -41,6 +41,11 @@ TABLES = {
     + "".join(f"\n{(65533 + n) % 65536}\t1\t0\t0\t0\t1\t0\t0\t0\t1" for n in range(9)),
     "cells": "DataType=Quaternion\ntime\ta\tb\n" + "".join(f"0.{n}\t1,0,0,0\t0,1,0,0\n" for n in range(9)),
     "echo": "".join(f"1700000000,{n}0000000,imu,1e-5,0,4e-5{',0' * 9}\n" for n in range(9)),
+    "stacked": "(1)A Sensor,,,,(2)B Sensor\n"
+    + "X[s],ACC X,ACC Y,ACC Z,X[s],MAG X,MAG Y,MAG Z,Event\n,50 Hz,50 Hz,50 Hz,,25 Hz,25 Hz,25 Hz,\n"
+    + "".join(f"0.{n},0,0.{n},1,{f'{n / 5},1,2,3' if n < 5 else ',,,'}\n" for n in range(9)),
+    "gravity": "micros,gravityX,gravityY,gravityZ,userAccX,userAccY,userAccZ,RotX,RotY,RotZ\n"
+    + "".join(f"{(n - 4) * 10**4 % 2**32},0,0,-1,0.{n},0,0,1,2,3\n" for n in range(9)),
     "arm": "IMU_TIMESTAMP(0)_0," + ",".join(f"IMU_QUATERNION(1)_{n}" for n in range(4)) + "\n0.1,1,0,0,0" * 4,
 }
 

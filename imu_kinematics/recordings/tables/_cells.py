@@ -65,7 +65,7 @@ class CellReader:
             column = self._each(cells, index, self._plain)
         try:
             if "_" not in "".join(column):  # Python would read 1_0 as ten
-                return np.array([float(cell) if cell else math.nan for cell in column])
+                return np.array([math.nan if cell in ("", " ") else float(cell) for cell in column])
         except ValueError:
             pass
         return np.array(self._each(cells, index, lambda cell: float(self._plain(cell))))

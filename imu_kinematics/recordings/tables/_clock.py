@@ -13,13 +13,12 @@ from .._source import Options, listing
 from .._units import UNITS, unit_factor
 from ._cells import MAX_STAMP_NS, CellReader, date_period_ns, is_date
 from ._dialects import Dialect
-from ._layout import Column, Layout
+from ._layout import Column, Key, Layout
 from ._names import COMMON, LOOSE, Meaning, rate_in, squeeze
 from ._plain import Cells
 
 # Gives the stamps of one block after another. The second argument says whose each row is, if a column does.
 Stamper = Callable[[Cells, Array | None], Array]
-Key = tuple[str, str]  # a sensor and a signal
 
 _DAY_FIRST = {"dmy": True, "mdy": False}
 # Neither range spans a factor of 1000, so at most one unit fits.
@@ -35,11 +34,8 @@ _COUNTER_PERIODS = np.array([2.0**8, 2.0**16, 2.0**32, np.inf])
 
 
 class Clock:
-    """`unit` says how the rows are timed, and `columns` by what. It passes over rows that hold no reading
-    and nothing in the column `witness`.
-    """
+    """`columns` time the rows. A row with no reading, and nothing in `witness`, is passed over."""
 
-    unit = ""
     is_guess = False
     witness: Column | None = None
     columns: tuple[Column, ...] = ()
@@ -64,14 +60,10 @@ def find_clocks(
     rate = _header_rate(layout.file.preamble)
     times = [column for column in layout.times if any(map(str.strip, head.column(column.index)))]
     is_loose = bool(times) and times[0].meaning.rank >= LOOSE
-    if is_loose and (rate or (len(times) == 1 and not _is_clock(times[0], reader, head))):
+    if is_loose and len(times) == 1 and not _rises(times[0].index, reader, head):
         times = []
-    index = Column(0, layout.file.header[0], Meaning("", "t", rank=COMMON))  # of a data frame
-    first, *second = head.column(0)[:2]
-    has_fraction = re.search(r"[.,]0*[1-9]", "".join(second)) and not rate
-    is_unnamed = not index.name or (": " in index.name and not rate_in(index.name))
-    if not times and (is_date(first) or (is_unnamed and has_fraction and _is_clock(index, reader, head))):
-        times = [index]
+    if not times and _is_timed_by_index(layout.file.header[0], reader, head, has_rate=bool(rate)):
+        times = [Column(0, layout.file.header[0], Meaning("", "t", rank=COMMON))]
     if times:
         is_each = not layout.sensor_column and (is_loose or len({c.name for c in times}) < len(times))
         by_times: dict[tuple[Column, ...], list[Key]] = defaultdict(list)
@@ -94,14 +86,22 @@ def find_clocks(
     )
 
 
-def _is_clock(column: Column, reader: CellReader, head: Cells) -> bool:
-    """Unlike a duration, it rises far more often than it falls."""
+def _is_timed_by_index(name: str, reader: CellReader, head: Cells, has_rate: bool) -> bool:
+    """A data frame's first column has no name of its own. Whole numbers there only count the rows."""
+    first, *second = head.column(0)[:2]
+    is_free = (not name or ": " in name) and not has_rate and not rate_in(name)
+    return is_date(first) or bool(
+        is_free and re.search(r"[.,]0*[1-9]", "".join(second)) and _rises(0, reader, head)
+    )
+
+
+def _rises(index: int, reader: CellReader, head: Cells) -> bool:
+    """As a time does, and a duration does not."""
     try:
-        with np.errstate(invalid="ignore", over="ignore"):
-            steps = np.diff(reader.numbers(head, column.index))
+        times = reader.numbers(head, index)
     except InputError:
-        return is_date(head.column(column.index)[0])
-    return bool((steps > 0).sum() > 10 * (steps < 0).sum())
+        return is_date(head.column(index)[0])
+    return bool((times[1:] > times[:-1]).sum() > 10 * (times[1:] < times[:-1]).sum())
 
 
 def _times_of(channel: Column, times: list[Column], layout: Layout) -> tuple[Column, ...]:
@@ -125,7 +125,7 @@ class RateClock(Clock):
         witness: Column | None = None,
     ) -> None:
         self._rate, self._reader, self._note, self._from_zero = rate, reader, note, from_zero
-        self.unit, self.witness = f"{rate:g} Hz", witness
+        self.witness = witness
         self.columns = self.numeric = (counter,) if counter else ()
 
     def option(self, factor: float) -> str:
@@ -221,15 +221,11 @@ class ColumnClock(Clock):
         self._is_dated = is_date(first)
         self._day_first = _DAY_FIRST.get(stated_unit or "")
         if self._is_dated:
-            self.unit, self._period_ns = "dates", date_period_ns(first)
+            self._period_ns = date_period_ns(first)
             return
         self.numeric = self.columns
-        unit = (
-            stated_unit
-            or column.meaning.unit
-            or dialect.units.get(squeeze(column.name), dialect.units.get("t"))
-        )
-        self._take(unit or self._infer(head, header_rate))
+        usual = dialect.units.get(squeeze(column.name), dialect.units.get("t"))
+        self._take(stated_unit or column.meaning.unit or usual or self._infer(head, header_rate))
 
     def _take(self, unit: str) -> None:
         factor = unit_factor("t", unit)

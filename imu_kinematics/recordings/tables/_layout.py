@@ -32,6 +32,8 @@ from ._names import (
 )
 from ._shapes import complete_header
 
+Key = tuple[str, str]  # a sensor and a signal
+
 _OWN_NAMES = [f"{signal}_{axis}" for signal, axes in AXES.items() for axis in axes]
 _OFTEN_MISSPELT = [name for name in _OWN_NAMES if not name.startswith(("pos", "matrix", *PARTS))]
 
@@ -80,7 +82,7 @@ class Layout:
         named, taken = self._named(mapped), {column.index for column in mapped}
         if all(column.meaning.quantity in ("t", "sensor") for column in mapped + named):
             named += self._bare_axes(taken)
-        groups: dict[tuple[str, str], list[Column]] = defaultdict(list)
+        groups: dict[Key, list[Column]] = defaultdict(list)
         for column in mapped + [column for column in named if column.index not in taken]:
             meaning = replace(column.meaning, unit=self._unit_below(column.index) or column.meaning.unit)
             sensor = "" if meaning.quantity == "t" or meaning.sensor in self.aliases else meaning.sensor
@@ -190,10 +192,11 @@ class Layout:
         header = self.file.header
         negated = source.startswith("-") and source not in header and meaning.quantity not in ("t", "sensor")
         source = source[1:] if negated else source
+        forms = [(name, name_and_unit(name)[0], name.rpartition(": ")[2]) for name in header]
         found = [index for index, name in enumerate(header) if name == source] or [
             index
-            for index, name in enumerate(header)
-            if squeeze(source) in (squeeze(name), squeeze(name_and_unit(name)[0]))
+            for index, own in enumerate(forms)
+            if squeeze(source) in map(squeeze, (*own, name_and_unit(own[2])[0]))
         ]
         if not found and source in map(str, range(1, len(header) + 1)):
             found = [int(source) - 1]

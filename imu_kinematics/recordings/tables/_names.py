@@ -143,12 +143,12 @@ def meaning_of(name: str) -> Meaning | None:
     name = re.sub(r"^'(?=\s*[-=+@])", "", name)  # our guard against formulas
     name = re.sub(r"\[([1-3])\]\[([1-3])\]$", r"\1\2", name)  # Mat[1][2]
     name = re.sub(r"(?<=[)\]])[._]\d+$", "", name)  # X[s].1, as pandas saves a repeated name
-    is_foreign = ": " in name or rate_in(name)
+    rate = rate_in(name)
     name, unit = name_and_unit(name)
     meanings = (_bare_meaning(sensor_name(sensor), rest, unit) for sensor, rest in _prefixes(name))
     meaning = next(filter(None, meanings), None) or _path_meaning(name, unit)
-    if meaning and meaning.rank == OWN and is_foreign:
-        meaning = replace(meaning, rank=COMMON)
+    if meaning and meaning.rank == OWN and (rate or (": " in name and not meaning.sensor)):
+        meaning = replace(meaning, rank=COMMON)  # we write neither, so the unit need not be SI
     if not meaning or (meaning.rank != OWN and meaning.quantity != "t"):
         meaning = joint_meaning(name, unit) or meaning or _loose_meaning(name, unit)
     if meaning and meaning.quantity == "quat" and _ANGLE.search(unit or ""):
@@ -164,6 +164,7 @@ def _loose_meaning(name: str, unit: str | None) -> Meaning | None:
         return Meaning("", "t", unit=unit, rank=LOOSE)
     found = [word for word in _WORD.finditer(name) if word[0].lower() not in _FILLERS]
     words = [word[0].lower() for word in found]
+    # The signal is near the end. A lone letter, as in "Marker A X", is too little.
     places = ((start, end) for end in range(len(words), 0, -1)[:5] for start in range(end)[-4:])
     for start, end in places if re.search("[wxyz]|time|stamp", name.lower()) else ():
         own = words[start:end]
@@ -214,9 +215,8 @@ def joint_meaning(name: str, unit: str | None = None) -> Meaning | None:
         if squeeze(stem) == squeeze(known) and not unit and find_unit(known, ending):
             return Meaning(rig + ENCODER, known, unit=ending)
     joint = joint_signal(joint)
-    return (
-        Meaning(rig + ENCODER, joint, unit=unit) if gap == "." and find_unit(joint, unit or "rad") else None
-    )
+    is_angle = gap == "." and find_unit(joint, unit or "rad")
+    return Meaning(rig + ENCODER, joint, unit=unit) if is_angle else None
 
 
 def _lpms_arm_meaning(word: str, number: str, index: str) -> Meaning | None:

@@ -24,6 +24,8 @@ class Cells:
 
 
 class SomeCells(Cells):
+    """Those rows of a block that are kept."""
+
     def __init__(self, cells: Cells, is_kept: Sequence[bool]) -> None:
         self._cells, self._is_kept, self.lines = cells, is_kept, list(compress(cells.lines, is_kept))
 
@@ -80,7 +82,7 @@ class PlainCells(Cells):
                 usecols=indexes,
                 dtype=float,
                 keep_default_na=False,
-                na_values=["", "nan", "NaN"],
+                na_values=["", " ", "nan", "NaN"],
                 low_memory=False,
                 **({} if is_exact else {"float_precision": "round_trip"}),
             )

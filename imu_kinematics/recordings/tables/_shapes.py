@@ -13,14 +13,10 @@ def _fields(name: str, axes: str) -> list[str]:
 
 
 _ROS_HEADER = ["header.stamp.sec", "header.stamp.nanosec", "header.frame_id"]
+_ROS_READINGS = _fields("angular_velocity", "xyz") + _fields("linear_acceleration", "xyz")
 _ROS_MESSAGES = (
-    [
-        *_ROS_HEADER,
-        *_fields("orientation", "xyzw"),
-        *_fields("angular_velocity", "xyz"),
-        *_fields("linear_acceleration", "xyz"),
-    ],
-    [*_ROS_HEADER, *_fields("magnetic_field", "xyz")],
+    _ROS_HEADER + _fields("orientation", "xyzw") + _ROS_READINGS,
+    _ROS_HEADER + _fields("magnetic_field", "xyz"),
 )
 _ROS_STAMP = re.compile(r"\d{1,10} \d{1,9} (?![-+]?\.?\d)")  # then the frame's name, which is no number
 OPENSIM_QUATERNIONS = r'^"?DataType\s*=\s*Quaternion'
@@ -48,9 +44,7 @@ def _join_lines(file: CsvFile) -> None:
             names = [f"{name} ({cell})" if cell.endswith("Hz") else name for name, cell in zip(names, line)]
         elif not any(line[1:]) and meaning_of(line[0]) and not meaning_of(names[0]):
             names[0] = line[0]  # the name of a data frame's index
-        elif any(
-            find_unit(q, cell) not in (None, "a.u.") for cell in line for q in ("t", "gyr", "acc", "mag")
-        ):
+        elif any(find_unit(quantity, cell) for cell in line for quantity in ("t", "gyr", "acc")):
             file.units = line
         else:
             levels.append(line)
@@ -62,7 +56,7 @@ def _join_lines(file: CsvFile) -> None:
     if (has_sensors or not _are_clear(names)) and (header := next(filter(_are_clear, joined), None)):
         file.header = header
     elif levels and not file.units:
-        file.units = levels[0]
+        file.units = levels[-1]
 
 
 def _stacked(lines: list[list[str]]) -> list[str]:

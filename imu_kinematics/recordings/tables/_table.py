@@ -21,18 +21,16 @@ from .._pairing import has_reading
 from .._source import NoSignals, Options, Source, listing
 from .._units import unit_factor
 from ._cells import CellReader
-from ._clock import Clock, ColumnClock, Key, Stamper, find_clocks
+from ._clock import Clock, ColumnClock, Stamper, find_clocks
 from ._dialects import HeldReadings
-from ._layout import Column, Layout
+from ._layout import Column, Key, Layout
 from ._names import ARM_JOINTS
 from ._owners import Owners, owner_column, owners_of
 from ._plain import Cells, SomeCells
 from ._scales import Scales
 
 _MATRIX_TOLERANCE = 0.04  # just within what quat_from_matrix takes for a rotation
-_ANGLE = re.compile(
-    r"roll|pitch|yaw|euler|azimuth|(angle|orientation|rot|rotation)[\W_]*[xyz]", re.IGNORECASE
-)
+_ANGLE = re.compile(r"(?i)roll|pitch|yaw|euler|azimuth|(angle|orientation|rot|rotation)[\W_]*[xyz]")
 _Value = TypeVar("_Value")
 
 
@@ -55,22 +53,16 @@ class TableSource(Source):
         self._leave_out_blanks(head)
         self._gravity: dict[str, float] = {}  # what takes the gravity that a sensor's acc lacks to its unit
         self._find_gravity(head)
-        self._owner = (
-            owner_column(layout, self._reader, head, self.note) if list(self._columns) == [""] else None
-        )
+        is_shared = list(self._columns) == [""]
+        self._owner = owner_column(layout, self._reader, head, self.note) if is_shared else None
         layout.sensor_column = self._owner
         self._clocks = find_clocks(layout, self._reader, head, options, self.note)
         gravity = [column for sensor in self._gravity for column in layout.gravity[sensor] if column]
-        numeric = [
-            *layout.columns(),
-            *gravity,
-            *(column for clock in self._clocks for column in clock.numeric),
-        ]
-        self._reader.expect(column.index for column in numeric)
+        times = [column for clock in self._clocks for column in clock.numeric]
+        self._reader.expect(column.index for column in (*layout.columns(), *gravity, *times))
         self._settle_units(head)
-        self.unused = layout.unused(
-            self._owner, *gravity, *(c for clock in self._clocks for c in clock.columns)
-        )
+        times = [column for clock in self._clocks for column in clock.columns]
+        self.unused = layout.unused(self._owner, *gravity, *times)
         self._shifts_ns: dict[str, int] = {}
         self._is_grouped = False
         if self._owner:
@@ -158,9 +150,8 @@ class TableSource(Source):
     def _as_written(self, head: Cells) -> Samples:
         """The first sensor's rows, if they take turns."""
         owners = owners_of(head, self._owner) if self._owner else None
-        parts = self._timed(
-            head, owners, self._readings(head), {clock: clock.start() for clock in self._clocks}
-        )
+        stamps = {clock: clock.start() for clock in self._clocks}
+        parts = self._timed(head, owners, self._readings(head), stamps)
         if not any(parts):
             raise InputError(f"{self.path} has a header but no reading")
         samples = parts[0] if len(parts) == 1 else Samples.concatenate(list(self._merged(iter([parts]))))
@@ -213,11 +204,7 @@ class TableSource(Source):
         return readings
 
     def _timed(
-        self,
-        cells: Cells,
-        owners: Array | None,
-        readings: Mapping[Key, Array],
-        stamps: Mapping[Clock, Stamper],
+        self, cells: Cells, owners: Array | None, readings: dict[Key, Array], stamps: dict[Clock, Stamper]
     ) -> list[Samples]:
         """Each clock's rows."""
         parts = []

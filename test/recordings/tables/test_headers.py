@@ -216,6 +216,11 @@ def test_delsys_sensors_stay_apart_though_their_signals_differ(motion, file):
     assert recording.sensors == {"(1)Avanti Sensor": ("acc",), "(2)Mini Sensor": ("quat",)}
 
 
+def test_a_column_under_a_sensor_can_be_mapped_by_its_own_name(motion, read):
+    content = ONE["rates in the names"](motion.sensors[""])
+    assert_gives(read(content, columns={"gyr": each("GYR ?")}), "", motion)
+
+
 def test_a_duration_is_no_time(read):
     with pytest.raises(InputError, match="no time column"):
         read(text("loop_time (ms),mag_x", 10 + EMG, EMG))
