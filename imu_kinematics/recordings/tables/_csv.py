@@ -113,7 +113,7 @@ class CsvFile:
                         break
                 self.progress = min(raw.tell() / max(self.size, 1), 1.0)
                 # A power loss leaves zeros at the end of a file, and DOS an end-of-file mark.
-                if text.count("\0") == len(text) > _CHUNK:
+                if text[0] == "\0" and text.count("\0") == len(text) > _CHUNK:
                     return self._note("stopped reading at a long stretch of zero bytes")
                 yield text.rstrip("\0\x1a")
 

@@ -52,7 +52,7 @@ _SENSOR_LOGGER = Dialect(
 )
 _APPLE = Dialect(
     "Apple motion log",
-    header="useracc|accelerometeraccelerationx|^(?=.*gravityx).*rotationratex",
+    header="accelerometeraccelerationx|^(?=.*gravityx).*(useracc|rotationratex)",
     units={"gyr": "rad/s"},
     signs=Signs(True, False),
     signs_vary=True,

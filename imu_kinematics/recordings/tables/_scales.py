@@ -61,7 +61,7 @@ class Scales:
         if "quat" not in signals:
             return self._note(f"negated {column_name(sensor, 'acc')}, as this vendor's is -1 g upwards")
         acc, check = signals["acc"] * abs(self._factor("acc", units["acc"])), SignCheck(self._dialect.signs)
-        gyr = signals["gyr"] * self._factor("gyr", units["gyr"]) if "gyr" in signals else np.zeros_like(acc)
+        gyr = signals["gyr"] * self._factor("gyr", units["gyr"]) if "gyr" in units else np.zeros_like(acc)
         for rates in (gyr, np.zeros_like(acc)):  # a sensor that is never calm is judged as it turns
             for row in np.hstack([rates, acc, signals["quat"]])[:: len(acc) // _LOOKS + 1].tolist():
                 check.look(row[:3], row[3:6], row[6:])

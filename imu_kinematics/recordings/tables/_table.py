@@ -132,7 +132,7 @@ class TableSource(Source):
                     if "gyr" in columns and (rad_per_s := self._scales.stated_factor(sensor, "gyr"))
                 )
                 clock.settle_guess(next(factors, 1.0))
-        as_written = self._as_written(head)
+                as_written = self._as_written(head)
         for sensor, columns in self._columns.items():
             self._scales.settle(sensor, columns, as_written)
         self.open_rates = self._scales.open_rates

@@ -337,3 +337,8 @@ def test_endless_idle_lines_are_refused_before_the_end_is_reached(idle, reader, 
     damaged_end = gzip.compress((start + idle * (2**22 // len(idle))).encode())[:-8] + bytes(8)
     with pytest.raises(InputError, match="more blank lines and comments than the 5000 lines or 1 MiB"):
         reader(file(damaged_end))
+
+
+def test_a_user_acceleration_alone_does_not_make_a_log_apples(motion, read):
+    content = text(f"t,{imu('@?')},{each('userAccel?')}", T, usual(motion.sensors[""]), OWN_ACC)
+    assert_gives(read(content), "", motion)
