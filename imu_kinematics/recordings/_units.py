@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from functools import lru_cache
 
 from ..sensors._samples import GRAVITY
 
@@ -21,6 +22,7 @@ UNITS: dict[str, dict[str, float]] = {
     "contact": _LENGTHS,
     "pos": _LENGTHS,
 }
+UNITS["gravity"] = UNITS["linear_acc"] = UNITS["acc"]
 _ANGLES = {"rad": 1.0, "deg": _DEGREE, "mrad": 1e-3, "rev": math.tau}
 
 _SPELLINGS = (
@@ -40,7 +42,7 @@ _SPELLINGS = (
     ("/?s[-−]2$|/s/s$|/ss$|ps2$|(?<=^m)s2$|(?<=^m)ss$", "/s2"),
     ("dps$|degs$", "deg/s"),
     ("^rads$", "rad/s"),
-    ("^(counts?|number|lsb|raw|-)$", "au"),
+    ("^(counts?|number|lsb|raw|-|r|quaternion|nounits?|local(flux)?)$", "au"),
 )
 
 
@@ -49,6 +51,7 @@ def units_of(quantity: str) -> dict[str, float]:
     return UNITS.get(quantity, _ANGLES)
 
 
+@lru_cache(4096)
 def find_unit(quantity: str, text: str) -> str | None:
     """The name in UNITS of a unit in any usual spelling."""
     spelling = unicodedata.normalize("NFKC", text).lower()

@@ -28,7 +28,7 @@ _DATE = re.compile(
     r"(?:(?:(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)"
     r"|(?P<first>\d\d?)(?P<sign>[-/.])(?P<second>\d\d?)[-/.](?P<last>\d{4}))(?:T|_|,? +))?"
     r"(?P<hours>\d\d?):(?P<minutes>[0-5]?\d):(?P<seconds>[0-5]?\d|60)(?:(?:[.,]|:(?=\d{3}))(?P<fraction>\d+))?"
-    r"\s*(?P<half>[AP]M)?\s*(?:Z|UTC|(?P<zone>[-+]\d\d):?(?P<zone_minutes>\d\d)?)?$",
+    r"(?:\s*(?P<half>[AP]M))?\s*(?:Z|UTC|(?P<zone>[-+]\d\d):?(?P<zone_minutes>\d\d)?)?$",
     re.IGNORECASE,
 )
 _MINUTES = re.compile(r"(\d{1,5}):([0-5]\d)(?:[.,](\d+))?$")
@@ -65,7 +65,7 @@ class CellReader:
             column = self._each(cells, index, self._plain)
         try:
             if "_" not in "".join(column):  # Python would read 1_0 as ten
-                return np.array([float(cell) if cell else math.nan for cell in column])
+                return np.array([math.nan if cell in ("", " ") else float(cell) for cell in column])
         except ValueError:
             pass
         return np.array(self._each(cells, index, lambda cell: float(self._plain(cell))))
