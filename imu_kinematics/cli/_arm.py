@@ -82,7 +82,7 @@ def _arm_sensors(
             use_mag=not no_mag,
             device_orientation=device_orientation,
             calibrations=calibrations,
-            mean_rates=recording.sensors if mean_rates else (),
+            mean_rates=recording.sensors if mean_rates else recording._with_mean_rates(),
         )
     except InputError as error:
         if {"upper_arm", "forearm"} <= recording.sensors.keys():

@@ -230,7 +230,7 @@ def _doubt_quaternions(sensor: _Sensor) -> str | None:
         option = sensor.options.axes_option(sensor.name, "acc", "-x,-y,-z")
         return f"quat and acc disagree by {usual:.0f}°: is acc negated ({option}), or has quat z down?"
     if usual > 30:
-        return f"quat and acc disagree by {usual:.0f}° on where up is: check their axes, order and signs"
+        return f"quat and acc disagree by {usual:.0f}° on where up is: check their axes and --world-up"
     return None
 
 

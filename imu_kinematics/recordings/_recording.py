@@ -96,6 +96,14 @@ class Recording:
             )
         return found
 
+    def _with_mean_rates(self) -> list[str]:
+        """The sensors whose vendor is known to send the mean rate of the past period."""
+        return [
+            name
+            for name, owners in self._owners.items()
+            if "gyr" in owners and owners["gyr"][0].has_mean_rates
+        ]
+
     def _read_as(self, conventions: Conventions) -> "Recording":
         """A twin that follows other conventions, and keeps its doubts about them to itself."""
         if conventions == self._conventions:

@@ -40,6 +40,7 @@ class Source:
     is_bag = False
     is_part = False  # we took it for a part of a sensor, of which other files hold the rest
     is_result = False  # the output of one of our estimators
+    has_mean_rates = False
     knows_signs = False  # the vendor's convention for acceleration is known
 
     def __init__(self, path: Path, options: Options) -> None:

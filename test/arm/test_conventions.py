@@ -125,3 +125,10 @@ def test_mean_rates_are_no_longer_half_a_period_late():
         oriented = Samples.concatenate([sensors.orient(samples[:123]), sensors.orient(samples[123:])])
         found.append(np.abs(errors(tracker.update_batch(oriented), arm, samples.t)[100:]).max())
     assert found[0] > 3.0 and found[1] < 0.5
+
+
+@pytest.mark.parametrize("time, expected", [("SampleTimeFine", ["forearm"]), ("millis", [])])
+def test_an_xsens_export_says_by_itself_that_its_rates_are_means(tmp_path, time, expected):
+    (tmp_path / "imu.csv").write_text(f"{time},Gyr_X,Gyr_Y,Gyr_Z\n0,1,0,0\n10,1,0,0\n")
+    recording = open_recording(tmp_path / "imu.csv", rename={"imu": "forearm"}, units={"gyr": "deg/s"})
+    assert recording._with_mean_rates() == expected

@@ -30,6 +30,7 @@ class Dialect:
     has_own_clocks: bool = False  # each sensor counts from when it was switched on
     holds_readings: bool = False  # a sensor's values are repeated until its next sample
     zeros_are_absent: bool = False
+    has_mean_rates: bool = False  # of the period before each stamp
 
 
 _LPMS = Dialect(
@@ -43,6 +44,7 @@ _XSENS_MT = Dialect(
     "Xsens MT Manager export",
     header=" sampletimefine |^ packetcounter .*(accx|gyrx|quatq0|mat11) ",
     units={"sampletimefine": "0.1ms", "gyr": "rad/s", "acc": "m/s2", "mag": "a.u."},
+    has_mean_rates=True,
 )
 _SENSOR_LOGGER = Dialect(
     "Sensor Logger export",
@@ -74,6 +76,7 @@ DIALECTS = (
         header=" sampletimefine ",
         units={"sampletimefine": "us", "gyr": "deg/s", "acc": "m/s2", "mag": "a.u."},
         zeros_are_absent=True,
+        has_mean_rates=True,
     ),
     Dialect("NGIMU export", header="^ times w x y z $", file_name="quaternion", signs=Signs(False, True)),
     replace(_APPLE, header="^(?=.* secondselapsed )(?=.*gravityx).*rotationratex", time="time"),

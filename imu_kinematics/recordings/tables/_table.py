@@ -44,7 +44,7 @@ class TableSource(Source):
         self.format, self.unmapped = self._dialect.name, layout.unmapped
         self.is_result = any(name.endswith("sigma") for name in layout.file.header)
         self.aliases += layout.aliases
-        self.knows_signs = self._dialect.signs.negate_acc
+        self.knows_signs, self.has_mean_rates = self._dialect.signs.negate_acc, self._dialect.has_mean_rates
         layout.signals = {key: columns for key, columns in layout.signals.items() if key[1] != "contact"}
         head = self._first_block()
         numeric = [*layout.columns(), *layout.times]
