@@ -68,6 +68,5 @@ def _better_than(trial: "Trial | None", attempt: Callable[[Conventions], "Trial"
                 fits = "may fit" if _is_strained(other) else "fits"
                 advice = f"the recording {fits} an arm if {meaning}: give {conventions.options}"
                 found.append((_oddities(other), other.calibration.spread, advice))
-                if not _oddities(other):
-                    break
-    return f"{min(found)[2]}, here and to `arm track`" if found else ""
+    best = [advice for oddities, _, advice in sorted(found) if oddities == min(found)[0]]
+    return "; or ".join(f"{advice}, here and to `arm track`" for advice in best)

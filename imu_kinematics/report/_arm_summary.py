@@ -7,7 +7,7 @@ from ..arm._summary import ANGLES, RAISED, Figure
 from ._page import Html, paragraph, table
 
 _NOTE = (
-    "Each ± is one σ. A repetition goes there and back by at least the swing beside it. Speeds are over "
+    "Each ± is one σ. A repetition goes there and back. Speeds are over "
     "0.1 s. Reach is from the shoulder, in the trunk's frame. Withheld rows count for nothing."
 )
 
@@ -37,7 +37,7 @@ def summary_blocks(figures: Sequence[Figure]) -> list[Html]:
         (
             angle.replace("_", " ").capitalize(),
             *(shown(angle, quantity) for quantity in ("range", "least", "greatest")),
-            f"{shown(angle, 'repetitions')} (of {shown(angle, 'least_swing')})",
+            f"{shown(angle, 'repetitions')} (of {shown(angle, 'least_swing')} or more)",
             shown(angle, "peak_speed"),
         )
         for angle in ANGLES

@@ -65,8 +65,8 @@ def test_opensims_wrist_goes_where_ours_does(track, tmp_path, side):
         np.column_stack([table[joint] for joint in JOINTS]), side=side, lengths=MODEL_LENGTHS
     )
     elbow, wrist, thumb = (played[:, start : start + 3] @ ISB_OURS for start in (1, 4, 7))
-    assert np.linalg.norm(wrist - ours.wrist, axis=1).max() < 0.012
-    assert np.linalg.norm(elbow - ours.elbow, axis=1).max() < 0.025
+    assert np.linalg.norm(wrist - ours.wrist, axis=1).max() < 0.005
+    assert np.linalg.norm(elbow - ours.elbow, axis=1).max() < 0.02
     assert (thumb * quat_rotate(ours.q_forearm, [1.0, 0.0, 0.0])).sum(axis=1).min() > np.cos(np.radians(15.0))
 
 

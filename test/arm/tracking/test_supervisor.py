@@ -43,6 +43,7 @@ def test_every_transition(trust, event):
     status = status_of(supervisor.faults)
     assert (supervisor.trust.name, status.state) == (expected, WORDS.get(expected, expected.lower()))
     assert status.valid == (expected == "TRUSTED")
+    assert supervisor.is_cleared == (expected in ("TRUSTED", "DOUBTED"))
     assert supervisor.verdict == (Fault.TIPPED if expected in ("MISFIT", "RECHECKING") else 0)
 
 
@@ -122,3 +123,15 @@ def test_only_two_flat_and_still_sensors_are_doubted_and_never_for_good():
     )
     assert after(supervisor, 1.9, tilts=(0.01, math.pi)) == "tracking"
     assert after(supervisor, 0.3, tilts=(0.01, math.pi)) == "doubtful"
+
+
+def test_a_slow_movement_is_a_sign_of_life_too():
+    supervisor = Supervisor([TableWitness()])
+    states = [after(supervisor, TICK, tilts=(0.0005 * tick, 0.0)) for tick in range(100)]
+    assert set(states[20:]) == {"tracking"}
+
+
+def test_after_some_minutes_a_brief_impossible_pose_is_forgiven():
+    supervisor = Supervisor([RangeWitness()])
+    after(supervisor, 0.5, excess=10)
+    assert after(supervisor, 120, excess=-30) == after(supervisor, 0.5, excess=10) == "tracking"
