@@ -1,7 +1,7 @@
 """Our angles as the coordinates of the arm in OpenSim's full-body model (Rajagopal et al. 2016).
 
 Its elbow's axis is 13° askew and its bones are not along its axes, so renaming our angles would put the
-wrist several centimetres off. Its left arm mirrors its right, as ours does, so one side's geometry serves both.
+wrist centimetres off. Its left arm mirrors its right, as ours does, so one side's geometry serves both.
 """
 
 import math

@@ -28,6 +28,7 @@ _CLOSE_CORRELATION = 0.9
 _CLOSE_TURN = 1.25  # at that correlation, they gave 0.95 to 1.12
 _MOVING_RATE = 0.5  # rad/s, as read
 _SHORTEST_STEP = 3e-5  # s: no IMU is read faster than at 32 kHz
+_LONGEST_STEP = 0.22  # s: below 5 Hz the estimators take most steps for gaps
 _NOISY_RATE = 0.02  # rad/s: above any MEMS gyroscope's noise at rest, and below most of theirs in deg/s
 _QUIET_ACC = 0.08  # m/s²: an accelerometer's noise when nothing shakes it
 _REST_ROWS = 50
@@ -97,7 +98,7 @@ def _moves(signals: Mapping[str, Array]) -> bool:
 
 
 def _doubt_rows(sensor: _Sensor) -> str | None:
-    """Several sensors that take turns in the rows, a coarse clock, or one that is far too fast."""
+    """Several sensors that take turns in the rows, a coarse clock, or a rate that is far too low or high."""
     if "acc" in sensor.signals and (count := _sensors_taking_turns(sensor.signals["acc"])):
         return (
             f"acc jumps to and fro every {count} rows, as if that many sensors took turns: "
@@ -114,6 +115,8 @@ def _doubt_rows(sensor: _Sensor) -> str | None:
             rate = f"{(ticks[-1] - ticks[0]) / span:.3g}" if span > 0 else "HZ"
             advice = f"many stamps repeat; if the rows were sampled evenly, --rate {rate} gives better times"
             return source.options.addressed(advice)
+        if len(t) > _FEW and signal in ("gyr", "quat") and (step := np.median(np.diff(t))) > _LONGEST_STEP:
+            return f"readings come at only {1 / step:.2g} Hz, too low a rate to follow movement; use 20 Hz"
         if len(t) > _FEW and 0 < (step := np.abs(np.diff(t)).mean()) < _SHORTEST_STEP:
             option = sensor.options.time_option(sensor.name, signal, 1e3 if step > 1e-6 else 1e6)
             advice = f" ({option})" if option else ""

@@ -99,3 +99,12 @@ def test_failures_are_one_line_and_leave_the_output_alone(cli, tmp_path, saved):
         outcome = cli("arm", *words, "-o", output)
         assert outcome.status and cause in outcome.err and outcome.err.count("\n") == 1, outcome.err
         assert output.read_text() == "kept"
+
+
+def test_too_low_a_rate_is_named_as_the_cause(cli, tmp_path, saved):
+    table = write(tmp_path / "slow.csv", exact(SimulatedArm(), rates=1.0))
+    assert "1 Hz, too low a rate" in cli("arm", "track", table, "-c", saved, "-o", tmp_path / "out.csv").err
+    refusal = cli("arm", "calibrate", table, "--side", "right", "-o", tmp_path / "new.yaml").err.splitlines()[
+        -1
+    ]
+    assert "1 Hz, is too low" in refusal

@@ -34,7 +34,9 @@ def test_the_example_leaves_no_field_at_its_default():
     assert [it.name for it in fields(FULL) if getattr(FULL, it.name) is it.default] == []
 
 
-@pytest.mark.parametrize("saved", [PLAIN, FULL, replace(PLAIN, side=None, hinge=True)])
+@pytest.mark.parametrize(
+    "saved", [PLAIN, FULL, replace(FULL, torso_has_north=True), replace(PLAIN, side=None, hinge=True)]
+)
 def test_every_field_comes_back(saved, tmp_path):
     save_calibration(tmp_path / "arm.yaml", saved)
     loaded = load_calibration(tmp_path / "arm.yaml", ArmCalibration)
@@ -75,9 +77,21 @@ def test_a_wrong_value_is_refused(key, value):
         ArmCalibration.from_dict(document)
 
 
+def test_a_file_of_the_first_revision_gains_no_key_and_a_torso_has_north_unless_it_says_otherwise():
+    assert "revision" not in PLAIN.to_dict() and "outward_reach" not in PLAIN.to_dict()["quality"]
+    assert "has_north" not in replace(PLAIN, torso_up=X, torso_forward=Y).to_dict()["torso"]
+
+
+def test_the_frames_are_rotations_even_if_the_axes_were_rounded():
+    rounded = replace(PLAIN, upper_arm_axis=1.005 * Z, flexion_axis=np.array([0.0, -1.0, 0.03]))
+    np.testing.assert_allclose(rounded.upper_arm_frame, np.eye(3), atol=1e-12)
+    np.testing.assert_allclose(rounded.forearm_frame, np.column_stack([Y, Z, X]), atol=1e-12)
+
+
 def test_what_it_says_of_itself():
     assert FULL.rests_on == ("placement", "poses", "movement") and PLAIN.rests_on == ("poses", "movement")
     assert replace(PLAIN, side=None).rests_on == ("movement",) and not FULL.doubts
+    assert not replace(PLAIN, side=None).doubts
     assert unconfirmed(FULL) == ["the forearm's turn round the arm"]
     assert "older model" in PLAIN.doubts[0] and not replace(PLAIN, softness=0.0).doubts
 

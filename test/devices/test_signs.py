@@ -2,11 +2,13 @@
 
 import itertools
 import struct
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from lpms_bench import CALM, until
 
+from imu_kinematics.devices.lpms._conventions import convention_of
 from imu_kinematics.devices.lpms._frames import DATA, FrameParser, write_frame
 from imu_kinematics.geometry import quat_conjugate, quat_from_rotvec, quat_multiply, quat_rotate
 from imu_kinematics.recordings import open_recording
@@ -160,3 +162,15 @@ def test_the_manuals_way_to_mend_a_recording(cli, tmp_path):
         assert [signals["acc"][0, 2] for signals in open_recording(mended).read().sensors.values()] == [
             9.81
         ] * 2
+
+
+@pytest.mark.parametrize(
+    ("model", "is_legacy", "signs", "is_proven"),
+    [
+        ("LPMS-B2", True, REVERSED, True),
+        *((f"LPMS-{name}", False, AS_SENT, True) for name in ("CU3", "URS3", "UTTL3", "CURS3-RS232", "AL3")),
+        *((name, False, REVERSED, False) for name in ("LPMS-IG1-RS232", "LPMS-BE1", "")),
+    ],
+)
+def test_each_models_convention_and_whether_real_output_has_shown_it(model, is_legacy, signs, is_proven):
+    assert convention_of(SimpleNamespace(model=model, is_legacy=is_legacy)) == (signs, is_proven)

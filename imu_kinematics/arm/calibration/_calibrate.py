@@ -10,13 +10,14 @@ from ..._errors import InputError
 from .._calibration import ArmCalibration
 from .._kinematics import side_sign
 from .._placement import placed_frame
+from .._ticks import T
 from ._best_fit import lies_along
 from ._describe import unfixed_in
 from ._elbow import elbow
 from ._encoder_fit import with_encoders
 from ._general import general_joint
 from ._mirror import require_side
-from ._motion import Motion, most_telling, motion_from_ticks
+from ._motion import LONGEST_SPAN, Motion, most_telling, motion_from_ticks
 from ._poses import Pose, angle, given_poses, mismatch, rests_in, rows_at
 from ._possible import require_possible
 from ._routine import BEGUN, readings_of
@@ -40,6 +41,10 @@ def calibrate_ticks(
 ) -> ArmCalibration:
     motion = motion_from_ticks(ticks)
     if motion.dt.sum() < _LEAST_DURATION:
+        if len(ticks) > 2 and (period := np.median(np.diff(ticks[:, T]))) >= LONGEST_SPAN / 2:
+            raise InputError(
+                f"the sensors' rate, {1 / period:.2g} Hz, is too low to calibrate from: give 20 Hz or more"
+            )
         raise InputError(
             f"the upper_arm and forearm sensors have only {motion.dt.sum():.1f} s of usable samples at the "
             "same times: record for longer, with both on one clock"

@@ -13,6 +13,7 @@ from .._levers import NOISE_FLOOR
 from .._model import moving_together
 
 KNOT_SPACING = 4.0  # s between the values that the relative heading is interpolated from
+LONGEST_SPAN = 0.45  # s of two ticks, over which a rate may still be taken
 _CHUNK = 200  # ticks that are kept or left out together
 _MAX_TICKS = 5000  # four minutes, which fit in a second
 
@@ -104,7 +105,7 @@ def motion_from_ticks(ticks: Array) -> Motion:
     """Rates are central differences over two ticks: a low-pass near 5 Hz that delays nothing."""
     before, rows, after = ticks[:-2], ticks[1:-1], ticks[2:]
     span = after[:, column.T] - before[:, column.T]
-    joined = (after[:, column.STRETCH] == before[:, column.STRETCH]) & (span > 0) & (span < 0.45)
+    joined = (after[:, column.STRETCH] == before[:, column.STRETCH]) & (span > 0) & (span < LONGEST_SPAN)
     before, rows, after, span = before[joined], rows[joined], after[joined], span[joined]
 
     def matrices(start: int) -> Array:
