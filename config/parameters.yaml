@@ -87,7 +87,7 @@
     # encoder_joints: []
     # Publish nothing after a start or reset until ~/check has passed.
     require_check: false
-    # Withhold angles with a larger σ, in radians; unset for 25°, any bearing apart. Range: 0.001 to 1000.
+    # Withhold angles with a larger σ, in radians. If unset it is 25°, and doubt about which way the whole arm faces does not count. Range: 0.001 to 1000.
     # max_sigma: 0.0
     # Seconds by which to carry the output forward. Range: 0 to 0.1.
     predict: 0.0

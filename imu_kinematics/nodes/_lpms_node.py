@@ -36,6 +36,10 @@ class LpmsNode(DriverNode):
         )
         self.connect(int(settings["baudrate"]) or BAUDRATES[0], self._sensor.serve)
 
+    def hurry(self) -> None:
+        """Pass each frame on as it comes, at some cost in CPU time."""
+        self._sensor.is_urgent = True
+
     def _on_streaming(self, setup: Setup) -> None:
         assert self.connection
         self.connection.works()

@@ -10,6 +10,7 @@ from ..rig._warm_up import warm_up
 from ._base import BaseNode
 from ._build import build_node
 from ._hand_over import hand_over
+from ._lpms_node import LpmsNode
 
 
 class RigNode(BaseNode):
@@ -23,6 +24,9 @@ class RigNode(BaseNode):
         warm_up(self.get_logger().info, [spec.executable for spec in rig.nodes])
         self.members = [build_node(spec, context=self.context) for spec in [*rig.nodes, *drivers]]
         hand_over(self.members)
+        for node in self.members:  # an arm answers each forearm sample, and extrapolates the others to it
+            if isinstance(node, LpmsNode) and node.get_namespace().endswith("/forearm"):
+                node.hurry()
         if "arms" in description:
             from ._body import BodyGuide
 

@@ -174,3 +174,33 @@ def test_the_manuals_way_to_mend_a_recording(cli, tmp_path):
 )
 def test_each_models_convention_and_whether_real_output_has_shown_it(model, is_legacy, signs, is_proven):
     assert convention_of(SimpleNamespace(model=model, is_legacy=is_legacy)) == (signs, is_proven)
+
+
+def test_what_the_signs_do():
+    assert REVERSED.acc((1, 2, 3)) == (-1, -2, -3) and REVERSED.quat((1, 2, 3, 4)) == (1, -2, -3, -4)
+    assert AS_SENT.acc((1, 2, 3)) == (1, 2, 3) and AS_SENT.quat((1, 2, 3, 4)) == (1, 2, 3, 4)
+
+
+@pytest.mark.parametrize("turn", [(0, 0, 2.0), (0, 2.5, 0), (2.5, 0, 0), (1.0, -1.0, 0.5)])
+@pytest.mark.parametrize(("degrees", "fits"), [(18, True), (22, False)])
+def test_a_quaternion_fits_within_twenty_degrees_of_gravity_in_any_pose(turn, degrees, fits):
+    quat = quat_from_rotvec(turn)
+    check, tipped = (
+        SignCheck(AS_SENT, is_proven=True),
+        quat_multiply(quat_from_rotvec([np.radians(degrees), 0, 0]), quat),
+    )
+    for _ in range(30):
+        check.look(STILL, felt(quat), tipped)
+    assert check._errors[AS_SENT] == pytest.approx(np.radians(degrees))
+    assert (check.quat_fits and check.signs == AS_SENT) == fits
+
+
+def test_a_proven_model_is_overruled_only_by_a_large_disagreement_and_a_broken_quaternion_by_none():
+    slightly = quat_from_rotvec([0.1, 0, 0])
+    for is_proven, expected in ((True, AS_SENT), (False, Signs(False, True))):
+        check = SignCheck(AS_SENT, is_proven=is_proven)
+        for _ in range(9):
+            check.look(STILL, felt(slightly), quat_conjugate(slightly))
+            check.look(STILL, (0, 0, -9.81), (2, 0, 0, 0))
+        assert check.signs == expected and not check.overrules_acc
+    assert checked(AS_SENT, REVERSED, [(1, 0, 0, 0)] * 5).overrules_acc

@@ -65,6 +65,7 @@ class LpmsSensor:
         self._baudrates = [baudrate] if baudrate else list(BAUDRATES)
         self.counts = Counter(dict.fromkeys(("frames lost", "bytes skipped", "bad frames", "restarts"), 0))
         self.received = 0
+        self.is_urgent = False  # then no frame waits for others
         self.setup: Setup | None = None
         self.clock: CounterClock | None = None
         self.sign_check = SignCheck(REVERSED)
@@ -136,7 +137,7 @@ class LpmsSensor:
         parser, counts = FrameParser(), self.counts
         heard_ns, wrong, counter = time.monotonic_ns(), 0, None
         while wrong < _WRONG_FRAMES:
-            if setup.rate > _FASTEST_SINGLE_FRAMES:
+            if setup.rate > _FASTEST_SINGLE_FRAMES and not self.is_urgent:
                 time.sleep(_GATHERING)
             data = port.read(_LONGEST_READ)
             arrival_ns = time.monotonic_ns()

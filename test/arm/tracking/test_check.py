@@ -9,6 +9,7 @@ import pytest
 
 from imu_kinematics.arm import ArmCalibration, forward_kinematics
 from imu_kinematics.arm import _ticks as at
+from imu_kinematics.arm.calibration._advice import BEND, HANG
 from imu_kinematics.arm.tracking._check import Check
 from imu_kinematics.geometry import quat_from_rotvec, quat_multiply
 
@@ -110,6 +111,11 @@ def test_it_tells_how_far_off_each_part_was_and_which_way_is_forward(order):
 def test_a_mechanism_takes_forward_from_its_upper_arm():
     check = watched(HANGING, BENT | {"twist": 20}, calibration=replace(PERSON, softness=0.0))
     assert math.degrees(check.forward) == pytest.approx(20.0)
+    assert watched(HANGING, BENT | {"twist": 20}).forward == pytest.approx(0.0)
+
+
+def test_it_asks_for_the_pose_that_is_missing():
+    assert watched().prompt == HANG.prompt and watched(HANGING).prompt.startswith(BEND.prompt)
 
 
 def test_it_fails_after_twenty_seconds_and_says_what_it_saw():
