@@ -89,8 +89,8 @@ ARM = {
     "require_check": Declaration(False, "Publish nothing after a start or reset until ~/check has passed."),
     "max_sigma": Declaration(
         None,
-        "Withhold angles with a larger σ, in radians. If unset it is 25°, and doubt about which way the whole "
-        "arm faces does not count.",
+        "Withhold angles with a larger σ, in radians. If unset it is 25°, and doubt about which way the "
+        "whole arm faces does not count.",
         (1e-3, 1e3),
     ),
     "predict": Declaration(0.0, "Seconds by which to carry the output forward.", (0.0, 0.1)),
