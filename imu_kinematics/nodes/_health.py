@@ -83,8 +83,8 @@ class Health:
         self._reported_at, self._urgent = time.monotonic(), False
         condition = self._condition()
         counts = dict(condition.counts)
-        for port in self._inputs:
-            counts |= {f"{what} on {port.topic}": count for what, count in port.counts.items() if count}
+        for port in self._inputs:  # copied, as a driver's thread may add to them
+            counts |= {f"{what} on {port.topic}": count for what, count in dict(port.counts).items()}
         problems = self._problems(condition, counts)
         self._counts = counts
         self._log(problems, states={*condition.errors, *condition.warnings})

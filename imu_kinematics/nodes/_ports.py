@@ -96,9 +96,7 @@ class Input:
         self._node, self._handle = node, handle
         self.type_name = type_name(message_type)
         self.received = 0
-        self.counts: Counter[str] = Counter(
-            {OVERLOAD: 0}
-        )  # a key from the start: a driver's thread adds to it
+        self.counts: Counter[str] = Counter()
         self.deadline = math.inf  # a timer renews it, and cannot while its own event waits behind a backlog
         self._overdue = 0
         self.echoes: deque[bytes] = deque(maxlen=4 * QUEUE_DEPTH)  # of messages that were handed over too

@@ -28,7 +28,7 @@ _SHORT_RANGE = 60.0  # degrees
 
 
 def arm_page(
-    overview: Overview, recording: Recording, calibration: ArmCalibration, summary: Sequence[Figure]
+    overview: Overview, recording: Recording, calibration: ArmCalibration, summary: Sequence[Figure] = ()
 ) -> str:
     run = arm_run(overview)
     content = judge_arm(run)
