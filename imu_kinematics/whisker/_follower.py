@@ -99,6 +99,9 @@ class Follower:
         self._choose_leader()
         return min(fixed.surprise, sliding.surprise)
 
+    def replace_fixed(self, state: Array, covariance: Array) -> None:
+        self._fixed.x, self._fixed.P = state, covariance
+
     def concede(self) -> bool:
         """The fixed filter has left the region: let the sliding one lead if it has predicted better."""
         takes_over = not self.sliding and self._evidence > _EVIDENCE

@@ -11,6 +11,7 @@ from ..geometry._scalar import Vector, add, rotate
 from ._base import IDENTITY, Pose, carry, motion_between
 from ._estimate import ContactState
 from ._follower import Follower, Sliding
+from ._hindsight import READINGS, Taken, filter_again
 from ._model import ContactModel
 from ._plausibility import JUMP, FitCheck
 from ._search import Search, SearchGrid
@@ -74,6 +75,7 @@ class Locator:
         self._state = ContactState.UNEXPLAINED
         self._strikes, self._misfit = 0, 1.0
         self.believed_reading = [0.0] * self._model.axes
+        self._taken: list[Taken] | None = []  # None once they have served, or the contact has slid
 
     def warm_up(self) -> None:
         """Run a made-up contact through a copy of every stage."""
@@ -110,6 +112,22 @@ class Locator:
             self._follower.start(belief.state, belief.covariance)
             self._belief = self._follower
             self._place(self._follower)
+        if self._taken is not None and self._belief is not None and not self._strikes:
+            self._keep(self._taken, Taken(t, pose, reading))
+
+    def _keep(self, taken: list[Taken], latest: Taken) -> None:
+        """Keep every other stride's reading, and with enough of them make a fixed contact's estimate anew."""
+        if self._state is ContactState.SLIDING:
+            self._taken = None
+            return
+        before = carry(latest.pose, taken[-1].pose, self._point) if taken else None
+        if before is None or math.dist(before, self._point) > 2 * _STRIDE * self._model.size:
+            taken.append(latest)
+        if len(taken) == READINGS:
+            self._taken = None
+            if self._state is ContactState.TRACKING:
+                self._follower.replace_fixed(*filter_again(self._model, taken, self._point, self._base_drift))
+                self._place(self._follower)
 
     def _watch(self, reading: Array, is_still: bool) -> None:
         """Within a stride a reading is no news, unless it changes though the base does not move."""
