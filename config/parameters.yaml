@@ -151,6 +151,8 @@
     contact: "auto"
     # A contact with a larger σ, in metres, is left out. Range: 0 to 1000.
     max_sigma: 0.003
+    # Take the outside field that the free whiskers agree on off all readings. Two must stay free.
+    common_field: false
     # How many of the latest points the surface keeps. Range: 1 to 1e+06.
     surface_points: 5000
     # Take the carrier's motion from this TF frame; empty for the pose or twist topic.

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 _PATH = click.Path(path_type=Path)
 _GAIN_WORTH_A_NOTE = 0.02
+_REFERENCE = "reference"
 
 
 @click.group()
@@ -172,7 +173,10 @@ def _fit_and_save(
 def track_command(
     recording: Recording, model: Path, sensor: str | None, output: Path, report: Path | None, **settings: Any
 ) -> None:
-    """Locate contacts from mag_* and the base's pose, base_x/y/z and optionally base_quat_w/x/y/z."""
+    """Locate contacts from mag_* and the base's pose, base_x/y/z and optionally base_quat_w/x/y/z.
+
+    A sensor called reference, as in reference.mag_x, is a second magnetometer that measures outside fields.
+    """
     from ..report._whisker import whisker_page
     from ..whisker import WhiskerCalibration, WhiskerTracker
 
@@ -186,7 +190,10 @@ def track_command(
     def step(block: Samples) -> dict[str, Array]:
         signals = block.sensors[name]
         _require_axes(signals["mag"], calibration.axes, first=set(states) <= {"dropped"})
-        contacts = tracker.update_batch(block.t, signals["mag"], signals["base"], signals.get("base_quat"))
+        reference = None if name == _REFERENCE else block.sensors.get(_REFERENCE, {}).get("mag")
+        contacts = tracker.update_batch(
+            block.t, signals["mag"], signals["base"], signals.get("base_quat"), reference
+        )
         states.update(contacts.state.tolist())
         return _columns(contacts)
 
@@ -249,8 +256,17 @@ def _doubts(states: Counter[str], tracker: "WhiskerTracker", in_mm: str) -> list
         "base poses were unusable or out of order": counts["dropped_base"],
         "readings had no base pose near their time (see --stale-after)": counts["stale_base"],
         "readings fit no calibrated contact": states["unexplained_field"],
+        "reference readings were unusable; is it in the whisker's unit?": counts["dropped_reference"],
+        "readings had no reference reading near their time": counts["stale_reference"],
     }
     notes = [f"{count} {doubt}" for doubt, count in doubts.items() if count]
+    if counts["disturbances"]:
+        notes.append(
+            Doubt(
+                f"{counts['disturbances']} of the {counts['touches']} touches proved to be disturbed, and "
+                f"their rows up to then may hold false contacts: {tracker.explain('disturbed')}"
+            )
+        )
     for state, advice in (("wrong_calibration", ""), ("base_too_fast", f" Then give {in_mm}")):
         if states[state]:
             notes.append(Doubt(f"{states[state]} readings have no contact: {tracker.explain(state)}{advice}"))

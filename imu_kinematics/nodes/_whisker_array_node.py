@@ -28,7 +28,9 @@ class WhiskerArrayNode(EstimatorNode):
         super().__init__("whisker_array_node", **options)
         settings = self.settings
         self._names = settings["whiskers"]
-        self._array = WhiskerArray(self._trackers(), settings["max_sigma"], int(settings["surface_points"]))
+        self._array = WhiskerArray(
+            self._trackers(), settings["max_sigma"], int(settings["surface_points"]), settings["common_field"]
+        )
         self._states: list[ContactState | None] = [None] * len(self._names)
         self._stamp_ns, self._published = 0, self._array.revision
         self._surface_output = self.output(PointCloud2, "whisker/surface", latched=True)

@@ -44,10 +44,15 @@ class WhiskerNode(EstimatorNode):
         self._figure = WhiskerFigure(self.output(MarkerArray, "whisker/markers"))
         self._tf = self.broadcaster()
         self._carrier = Carrier(self, self._tracker)
+        self.listen(MagneticField, "whisker/reference_mag", self._on_reference)
         self.listen(MagneticField, "whisker/mag", self._on_field, stale_after=settings["stale_after"])
 
     def reset(self) -> None:
         self._tracker.reset()
+
+    def _on_reference(self, data: bytes) -> None:
+        stamp_ns, _, field = _cdr.read_vector(data)
+        self._tracker.update_reference(stamp_ns / 1e9, field)
 
     def _on_field(self, data: bytes) -> None:
         stamp_ns, _, field = _cdr.read_vector(data)

@@ -37,7 +37,7 @@ _KEYS = (
 )
 _SENSOR_TOPICS = {
     "orientation_node": ("imu/data_raw", "imu/mag"),
-    "whisker_node": ("whisker/mag", "whisker/base_pose", "whisker/twist"),
+    "whisker_node": ("whisker/mag", "whisker/base_pose", "whisker/twist", "whisker/reference_mag"),
     "whisker_array_node": ("whisker/base_pose", "whisker/twist"),
     "arm_node": ("exoskeleton/joint_states", "torso/pose"),
     "pose_node": ("motion", "fix/pose", "fix/point"),

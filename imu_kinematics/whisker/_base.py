@@ -28,7 +28,7 @@ Pose = tuple[Vector, Quaternion]  # of frame b in frame a: b's origin, and q_a_b
 Twist = tuple[Vector, Vector]  # linear and angular velocity, in the moving frame
 
 IDENTITY: Pose = ((0.0, 0.0, 0.0), (1.0, 0.0, 0.0, 0.0))
-_HISTORY = 1024
+HISTORY = 1024
 _SAME_STAMP = 1e-6
 
 
@@ -87,9 +87,9 @@ class BaseMotion:
 
     def __init__(self, mounting: Pose, stale_after: float) -> None:
         self.frame = 0
-        self._mounting = mounting
-        self._stale_after = stale_after
-        self._history: deque[tuple[float, Pose]] = deque(maxlen=_HISTORY)
+        self.mounting = mounting
+        self.stale_after = stale_after
+        self._history: deque[tuple[float, Pose]] = deque(maxlen=HISTORY)
         self._twist: Twist | None = None  # set while the history is integrated from twists
 
     def clear(self) -> None:
@@ -133,7 +133,7 @@ class BaseMotion:
         if not self._history:
             return None
         last, pose = self._history[-1]
-        if t - last > self._stale_after:
+        if t - last > self.stale_after:
             return None
         if t - last > _SAME_STAMP:
             pose = self._extrapolate(t, last, pose)
@@ -142,10 +142,10 @@ class BaseMotion:
             if found is None:
                 return None
             pose = found
-        return pose if self._mounting == IDENTITY else compose(pose, self._mounting)
+        return pose if self.mounting == IDENTITY else compose(pose, self.mounting)
 
     def _classify(self, t: float) -> int:
-        return classify_stamp(self._history[-1][0] if self._history else math.nan, t, self._stale_after)
+        return classify_stamp(self._history[-1][0] if self._history else math.nan, t, self.stale_after)
 
     def _extrapolate(self, t: float, last: float, pose: Pose) -> Pose:
         if self._twist is not None:
@@ -159,7 +159,7 @@ class BaseMotion:
         later, later_pose = self._history[-1]
         for then, pose in reversed(self._history):
             if then <= t:
-                if min(t - then, later - t) > self._stale_after:
+                if min(t - then, later - t) > self.stale_after:
                     return None
                 return interpolate(pose, later_pose, (t - then) / (later - then))
             later, later_pose = then, pose

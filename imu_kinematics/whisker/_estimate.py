@@ -17,6 +17,7 @@ class ContactState(str, Enum):
     SLIPPED = "slipped"  # the whisker has just snapped off, and is left to ring out
     OUTSIDE = "outside_region"  # in contact, beyond the calibrated region
     UNEXPLAINED = "unexplained_field"  # deflected as no calibrated contact deflects it
+    DISTURBED = "disturbed"  # the field does not follow the base's motion as a contact's would
     WRONG_CALIBRATION = "wrong_calibration"  # of another whisker, or the gain has changed too much
     BASE_TOO_FAST = "base_too_fast"  # it crosses much of the region between two readings
     STALE_BASE = "stale_base"  # no base motion near this stamp

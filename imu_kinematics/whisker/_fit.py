@@ -11,7 +11,7 @@ from .._arrays import Array
 from ._field import FieldModel, monomials
 
 DEGREE = 5
-_TAIL = 4.0  # degrees of freedom of the errors' Student distribution: a pin that slipped off is an outlier
+TAIL = 4.0  # degrees of freedom of the errors' Student distribution: a pin that slipped off is an outlier
 _REWEIGHTINGS = 2
 
 
@@ -96,7 +96,7 @@ def _judge(model: FieldModel, errors: Array, floor: Array) -> Fit:
     for _ in range(20):
         scatter = (errors.T * weights) @ errors / count + floor
         distances = (errors @ np.linalg.inv(scatter) * errors).sum(1)
-        weights = (_TAIL + axes) / (_TAIL + distances)
-    cost = 0.5 * (np.linalg.slogdet(scatter)[1] + (_TAIL + axes) * np.log1p(distances / _TAIL).mean())
-    covariance = (scatter + scatter.T) / 2 * _TAIL / (_TAIL - 2)
+        weights = (TAIL + axes) / (TAIL + distances)
+    cost = 0.5 * (np.linalg.slogdet(scatter)[1] + (TAIL + axes) * np.log1p(distances / TAIL).mean())
+    covariance = (scatter + scatter.T) / 2 * TAIL / (TAIL - 2)
     return Fit(model, errors, covariance, weights.clip(1e-6, 1.0), float(cost))

@@ -7,7 +7,8 @@ import numpy as np
 
 from .._arrays import Array
 from .._kernel import entry, kernel
-from ._model import TAIL, ContactModel
+from ._fit import TAIL
+from ._model import ContactModel
 from ._ukf import ContactFilter
 from ._ukf_kernel import cholesky, solve_lower
 

@@ -11,7 +11,8 @@ import numpy as np
 from .._arrays import Array
 from ..geometry._scalar import Vector
 from ._base import Pose, carry, motion_between
-from ._model import TAIL, ContactModel
+from ._fit import TAIL
+from ._model import ContactModel
 from ._ukf import ContactFilter
 
 READINGS = 32  # by then the estimate is near enough; with half as many it can still be a millimetre off

@@ -12,7 +12,7 @@ from ._base import IDENTITY, Pose, carry, motion_between
 from ._estimate import ContactState
 from ._follower import Follower, Sliding
 from ._hindsight import READINGS, Taken, filter_again
-from ._model import ContactModel
+from ._model import SPACING, ContactModel
 from ._plausibility import JUMP, FitCheck
 from ._search import Search, SearchGrid
 
@@ -31,7 +31,13 @@ _Belief = Search | Follower
 
 
 class Locator:
-    """`update` takes deflections in the model's units. If its state has a position, `describe` gives that."""
+    """`update` takes deflections in the model's units. If its state has a position, `describe` gives that.
+
+    `is_borne_out` says that the touch's reading has changed with the base's travel as a contact's does, and
+    that nothing has contradicted this since. `is_spoilt` says that the reading has left a found contact
+    faster than the travel could take it, and that the base has moved on since. `was_found` says that a search
+    has ended.
+    """
 
     def __init__(
         self, model: ContactModel, sliding: Sliding, base_drift: float, repeatability: float
@@ -43,7 +49,14 @@ class Locator:
         self._t, self._pose = 0.0, IDENTITY  # of the last reading taken in
         self._point, self._outside = model.centre, 0.0
         self._spread = np.zeros((model.dimensions, model.dimensions))
+        self.begin(is_borne_out=False)
         self.forget()
+
+    def begin(self, is_borne_out: bool) -> None:
+        """Judge the touch anew."""
+        self._first_stride: list[float] = []  # the belief's reading there
+        self.is_borne_out, self.was_found = is_borne_out, False
+        self.is_spoilt = self._has_leapt = False
 
     def update(self, t: float, pose: Pose, reading: Array) -> ContactState:
         """Carry the belief along with the base and correct it. Without one, or once it fails, search."""
@@ -54,10 +67,11 @@ class Locator:
             if travel > JUMP * self._model.size:
                 self.forget()
             elif strides >= 1.0:
+                self.is_spoilt = self._has_leapt
                 self._belief.predict(self._motion_to(pose), travel, drift_variance)
                 self._correct(self._belief, t, pose, reading, travel)
             else:
-                self._watch(reading, is_still=strides < _STILL)
+                self._watch(self._belief, reading, is_still=strides < _STILL)
         if self._belief is None:
             self._search(t, pose, reading)
         return self._state
@@ -75,6 +89,8 @@ class Locator:
         self._state = ContactState.UNEXPLAINED
         self._strikes, self._misfit = 0, 1.0
         self.believed_reading = [0.0] * self._model.axes
+        self._first_stride = []
+        self._disbelieved_travel = 0.0
         self._taken: list[Taken] | None = []  # None once they have served, or the contact has slid
 
     def warm_up(self) -> None:
@@ -94,6 +110,8 @@ class Locator:
         if least_cost < _MISFIT:
             self._belief, self._outside = Search(self._model, contacts, spacing), 0.0
             self._correct(self._belief, t, pose, reading, 0.0)
+        else:
+            self.is_borne_out = False
 
     def _correct(self, belief: _Belief, t: float, pose: Pose, reading: Array, travel: float) -> None:
         model = self._model
@@ -101,27 +119,29 @@ class Locator:
         if self._state is ContactState.OUTSIDE and not self._place(belief):
             self.believed_reading = reading.tolist()
             return  # the model says nothing out here: wait for the contact to come back
-        self._judge(reading, belief.correct(reading, self._outside))
+        self._judge(reading, belief.correct(reading, self._outside), travel)
         self.fit.add(reading, belief.field, travel)
         if not self._place(belief) and belief is self._follower and self._follower.concede():
             self._place(belief)
         variance = sum(self._spread.diagonal().tolist()) / model.size**2
-        if self._strikes >= _STRIKES or not 0.0 < variance < _VAGUE**2:
+        if self._strikes >= _STRIKES:
+            self._give_up(belief, reading)
+        elif not 0.0 < variance < _VAGUE**2:
             self.forget()
         elif isinstance(belief, Search) and variance < _FOUND**2:
             self._follower.start(belief.state, belief.covariance)
-            self._belief = self._follower
+            self._belief, self.was_found = self._follower, True
             self._place(self._follower)
         if self._taken is not None and self._belief is not None and not self._strikes:
             self._keep(self._taken, Taken(t, pose, reading))
 
     def _keep(self, taken: list[Taken], latest: Taken) -> None:
-        """Keep every other stride's reading, and with enough of them make a fixed contact's estimate anew."""
+        """Keep the first readings, and with enough of them make a fixed contact's estimate anew."""
         if self._state is ContactState.SLIDING:
             self._taken = None
             return
         before = carry(latest.pose, taken[-1].pose, self._point) if taken else None
-        if before is None or math.dist(before, self._point) > 2 * _STRIDE * self._model.size:
+        if before is None or math.dist(before, self._point) > SPACING * self._model.size:
             taken.append(latest)
         if len(taken) == READINGS:
             self._taken = None
@@ -129,23 +149,35 @@ class Locator:
                 self._follower.replace_fixed(*filter_again(self._model, taken, self._point, self._base_drift))
                 self._place(self._follower)
 
-    def _watch(self, reading: Array, is_still: bool) -> None:
+    def _watch(self, belief: _Belief, reading: Array, is_still: bool) -> None:
         """Within a stride a reading is no news, unless it changes though the base does not move."""
         surprise = (math.dist(reading.tolist(), self.believed_reading) / self._model.repeat_error) ** 2
         if surprise < _MISFIT:
             if self._strikes:
                 self._strikes, self._misfit = 0, 1.0
         elif is_still:
-            self._judge(reading, surprise)
+            self._judge(reading, surprise, 0.0)
             if self._strikes >= _STRIKES:
-                self.forget()
+                self._give_up(belief, reading)
 
-    def _judge(self, reading: Array, surprise: float) -> None:
+    def _judge(self, reading: Array, surprise: float, travel: float) -> None:
         self._misfit += _MISFIT_SHARE * (min(surprise, _MISFIT**2) / self._model.axes - self._misfit)
-        if surprise < _MISFIT:
-            self._strikes, self.believed_reading = 0, reading.tolist()
-        else:
+        if not surprise < _MISFIT:
             self._strikes += 1
+            self._disbelieved_travel += travel
+            return
+        self._strikes, self._disbelieved_travel, self.believed_reading = 0, 0.0, reading.tolist()
+        if travel and not self.is_borne_out:
+            self._first_stride = self._first_stride or self.believed_reading
+            self.is_borne_out = math.dist(self.believed_reading, self._first_stride) ** 2 > _MISFIT
+
+    def _give_up(self, belief: _Belief, reading: Array) -> None:
+        """The readings contradict the belief. Had the pose jumped instead, they would have changed little."""
+        reach = float(np.linalg.norm(self._model.slopes(belief.state))) * self._disbelieved_travel
+        if belief is self._follower and math.dist(reading.tolist(), self.believed_reading) > reach:
+            self._has_leapt = True
+        self.is_borne_out = False
+        self.forget()
 
     def _place(self, belief: _Belief) -> bool:
         """Note where the belief puts the contact; False if that is outside the region."""

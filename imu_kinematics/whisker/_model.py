@@ -29,12 +29,12 @@ _LOCAL_ERROR = 1.3  # σ; a held-out position has neighbours from the same strok
 _NOISE = 1.0  # σ of what is new with every reading
 
 # As shares of the calibrated region's size:
+SPACING = 0.01  # of places that count as different: marks, readings kept, points of the contour
 _PERSISTENCE = 0.08  # travel over which the local error fades to 1/e
 _MARGIN = 0.1  # so far outside a contact is followed: first touches are lighter than any calibrated
 _SMOOTHING = 0.07  # slopes are taken this far either way, over the fit's ripples
 
 _JITTER = 0.2  # of `repeatability`: the σ by which a single pose is off
-TAIL = 4.0  # degrees of freedom of the innovations' Student distribution
 
 
 class ContactModel:

@@ -7,7 +7,8 @@ import numpy as np
 
 from .._arrays import Array
 from .._errors import InputError
-from ._model import TAIL, ContactModel
+from ._fit import TAIL
+from ._model import ContactModel
 
 _CELLS = {2: 64, 3: 32}  # across the region; the field is about linear within one
 _MAX_HYPOTHESES = 256  # bounds the time of a step; beyond it, neighbouring cells share a hypothesis

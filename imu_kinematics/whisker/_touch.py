@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 from ..geometry._scalar import Vector
 from ._base import Pose, carry
+from ._model import SPACING
 
 # As multiples of the touch level:
 _RELEASE = 0.5  # the hysteresis
 _FREE = 0.05  # so near the tare, the whisker had not begun to bend
-_ONSET = 0.3  # from here on, readings before a touch was declared are worth locating it with
+ONSET = 0.3  # from here on, readings before a touch was declared are worth locating it with
 _LIGHT = 2.0  # so much the free reading may have drifted during a touch
 
-_MARK_SPACING = 0.01  # of the region's size
 _MARK_PERIOD = 0.1  # of `tare_time`: the longest wait for a mark, and the most that one reading counts for
 _MARKS = 32  # they span the lightest touch's way to the touch level
 _ONSET_MARKS = 3  # each costs the first step of a touch a step of the search
-_STEADY_FOR = 0.8  # s after which a deflection may be a wrong tare
+STEADY_FOR = 0.8  # s after which a deflection may be a wrong tare
 
 
 class Mark(NamedTuple):
@@ -38,16 +38,22 @@ class TouchDetector:
         self, level: float, rest: Sequence[float], tare_time: float, probe: Vector, size: float
     ) -> None:
         self.level, self._rest, self._tare_time = level, rest, tare_time
-        self._probe, self._stride = probe, _MARK_SPACING * size
+        self._probe, self._stride = probe, SPACING * size
         self._marks: deque[Mark] = deque(maxlen=_MARKS)
         self.reset()
 
     def reset(self) -> None:
-        self.touching = False
+        self.touching = self.tare_is_disturbed = False
         self.tare: Sequence[float] = self._rest
+        self.last_free: Mark | None = None  # before the latest touch
         self._averaged, self._deflection = 0, 0.0
         self._marks.clear()
         self._steady_since, self._steady_field = 0.0, self._rest
+
+    def retare(self, field: Sequence[float]) -> None:
+        """Take `field`, which holds an outside field, for the free reading."""
+        self.reset()
+        self.tare, self.tare_is_disturbed, self._averaged = field, True, 1
 
     def update(self, t: float, step: float, pose: Pose | None, field: Sequence[float]) -> None:
         """`step` is the time since the reading before."""
@@ -61,8 +67,9 @@ class TouchDetector:
         elif deflection > self.level:
             self.touching = True
             self._steady_since, self._steady_field = t, field
-            if self._marks:  # the tare has been following the start of this touch
-                self.tare = self._last_free_mark(field).tare
+            self.last_free = self._last_free_mark(field) if self._marks else None
+            if self.last_free:  # the tare has been following the start of this touch
+                self.tare = self.last_free.tare
         else:
             self._follow(t, step, pose, field, is_rising=deflection > self._deflection)
         self._deflection = deflection
@@ -82,10 +89,19 @@ class TouchDetector:
         """Stamps, poses and readings in which the whisker was bending before the touch was declared."""
         rising: list[tuple[float, Pose, Sequence[float]]] = []
         for mark in list(self._marks)[: -_ONSET_MARKS - 1 : -1]:
-            if mark.pose is None or math.dist(mark.field, self.tare) < _ONSET * self.level:
+            if mark.pose is None or math.dist(mark.field, self.tare) < ONSET * self.level:
                 break
             rising.insert(0, (mark.t, mark.pose, mark.field))
         return rising
+
+    def bent_with_travel(self, pose: Pose) -> bool:
+        """Whether the touch came on as the base moved to `pose`, and not at once or while it was still."""
+        for mark in reversed(self._marks):
+            if math.dist(mark.field, self.tare) < ONSET * self.level:
+                break
+            if mark.pose is None or self._is_a_stride(mark.pose, pose):
+                return True
+        return False
 
     def tare_is_wrong(self, t: float, field: Sequence[float], located: bool) -> bool:
         """Whether a steady deflection is better explained by a wrong tare than by a contact.
@@ -93,7 +109,7 @@ class TouchDetector:
         It is if the reading is near the calibration's rest reading, as after starting in contact, or if it is
         slight and fits no contact, as after drift during a long touch.
         """
-        if t - self._steady_since < _STEADY_FOR:
+        if t - self._steady_since < STEADY_FOR:
             return False
         from_rest = math.dist(field, self._rest)
         if from_rest < 0.5 * math.dist(self.tare, self._rest) and (from_rest < self.level or not located):
@@ -129,4 +145,7 @@ class TouchDetector:
             return True
         if pose is None or mark.pose is None:
             return pose is not mark.pose
-        return math.dist(carry(mark.pose, pose, self._probe), self._probe) > self._stride
+        return self._is_a_stride(mark.pose, pose)
+
+    def _is_a_stride(self, before: Pose, after: Pose) -> bool:
+        return math.dist(carry(before, after, self._probe), self._probe) > self._stride

@@ -12,16 +12,17 @@ from .._errors import InputError
 from ..sensors._stamps import FIRST, GAP, LATE, REPEATED, REWOUND, UNUSABLE, classify_stamp
 from ._base import IDENTITY, BaseMotion, Pose, advance, compose, interpolate
 from ._calibration import WhiskerCalibration
+from ._disturbance import DisturbanceCheck, Reference
 from ._estimate import ContactEstimate, ContactState, ContactTrack
 from ._follower import Sliding
 from ._locator import Locator
-from ._model import ContactModel
+from ._model import SPACING, ContactModel
 from ._plausibility import GAIN_RANGE, StepCheck, gain_from_rest
-from ._touch import TouchDetector
+from ._touch import ONSET, TouchDetector
 
 _COUNTS = (
     *("unusable_fields", "late_fields", "repeated_stamps", "gaps", "rewinds", "dropped_base", "stale_base"),
-    *("touches", "slips", "retares"),
+    *("touches", "slips", "retares", "disturbances", "dropped_reference", "stale_reference"),
 )
 _LOCATED = (ContactState.SEARCHING, ContactState.TRACKING, ContactState.SLIDING)
 _MIN_GAP = 0.5  # s without a reading that is a gap
@@ -30,10 +31,10 @@ _MAX_DEFLECTION = 100.0  # times the typical one: a reading beyond it is garbled
 _CLEAR_OF_NOISE = 5.0  # σ of the free reading: the least touch level
 _SLIP = 3.0  # times the touch level: a release from this deflection was not gradual
 _RINGING = 0.1  # s for which a whisker swings after a slip
-_CONTOUR_SPACING = 0.01  # of the region's size
 _REASONS = {
     ContactState.OUTSIDE: "the contact is outside the calibrated region",
     ContactState.UNEXPLAINED: "no calibrated contact explains the field: a wrong unit, or a magnet near?",
+    ContactState.DISTURBED: "the field does not follow the base's motion: is a magnet or a motor near?",
     ContactState.WRONG_CALIBRATION: "the readings do not fit the calibration: is it this whisker's?",
     ContactState.STALE_BASE: "there is no base motion near the readings' stamps",
 }
@@ -43,8 +44,8 @@ class WhiskerTracker:
     """Finds where a whisker is touched, with no starting guess. Causal: it never waits for base motion.
 
     The whisker must be free at the first reading. `counts` holds the numbers of unusable_fields, late_fields,
-    repeated_stamps, gaps, rewinds, dropped_base (poses and twists), stale_base (readings), touches, slips
-    and retares.
+    repeated_stamps, gaps, rewinds, dropped_base (poses and twists), stale_base (readings), touches, slips,
+    retares, disturbances (touches that proved to be outside fields), dropped_reference and stale_reference.
 
     plane_z: track in this plane of the base frame (m). Default: a planar calibration's own, else in 3-D.
     mount_position, mount_quat: the base's pose (m; w, x, y, z) in the frame whose motion is given.
@@ -92,9 +93,10 @@ class WhiskerTracker:
         self._base = BaseMotion(mounting, float(stale_after))
         sliding = Sliding(contact, float(sliding_noise), float(fading_length))
         self._locator = Locator(model, sliding, float(base_drift), float(repeatability))
-        level = max(
-            touch_threshold * model.typical_deflection, _CLEAR_OF_NOISE * math.hypot(*calibration.rest_noise)
-        )
+        noise = _CLEAR_OF_NOISE * math.hypot(*calibration.rest_noise)
+        level = max(touch_threshold * model.typical_deflection, noise)
+        self._disturbance = DisturbanceCheck(model, self._locator, max(ONSET * level, noise), base_drift)
+        self._reference = Reference(float(stale_after))
         self._touch = TouchDetector(level, calibration.rest.tolist(), tare_time, model.centre, model.size)
         self._calibration, self._steps = calibration, StepCheck(model)
         self._gain, self._units = 1.0, model.units  # during the latest touch
@@ -108,6 +110,7 @@ class WhiskerTracker:
         self._base.clear()
         self._frame = self._base.frame
         self._touch.reset()
+        self._reference.reset()
         self._locator.fit.reset()
         self._start_afresh()
 
@@ -125,6 +128,8 @@ class WhiskerTracker:
     @property
     def gain(self) -> float:
         """The whisker's gain over its calibration's, as the free reading shows it; 1 if that shows none."""
+        if self._touch.tare_is_disturbed:
+            return self._gain
         return gain_from_rest(self._calibration, self._model.typical_deflection, self._touch.tare)
 
     def explain(self, state: ContactState | str) -> str:
@@ -154,13 +159,26 @@ class WhiskerTracker:
         if not (usable and self._base.add_twist(float(t), ((vx, vy, vz), (wx, wy, wz)))):
             self.counts["dropped_base"] += 1
 
+    def update_reference(self, t: float, field: ArrayLike) -> None:
+        """A reading of a second magnetometer near the whisker's, with the same axes and unit.
+
+        Its change since its first reading is taken off the whisker's readings from `t` on.
+        """
+        numbers = _as_numbers("a reference field", field, 3)
+        reading = [numbers[axis] for axis in self._axes]
+        limit = _MAX_DEFLECTION * self._model.typical_deflection + math.hypot(*self._calibration.rest)
+        if not (math.hypot(*reading) < limit and self._reference.add(float(t), reading)):
+            self.counts["dropped_reference"] += 1
+
     def update(self, t: float, field: ArrayLike) -> ContactEstimate:
         """One reading (x, y, z) in the calibration's unit. Axes that were not calibrated are ignored."""
         t, numbers = float(t), _as_numbers("field", field, 3)
-        reading = [numbers[axis] for axis in self._axes]
+        reading: Sequence[float] = [numbers[axis] for axis in self._axes]
         step = self._admit(t, reading)
         if step is None:
             return ContactEstimate(t, ContactState.DROPPED, self._touch.touching)
+        reading = self._reading = self._reference.remove_from(t, reading, is_free=not self._touch.touching)
+        self.counts["stale_reference"] += self._reference.is_stale
         pose = self._base.pose_at(t)
         if self._frame != self._base.frame:
             self._frame = self._base.frame
@@ -183,8 +201,9 @@ class WhiskerTracker:
         field: ArrayLike,
         base_position: ArrayLike | None = None,
         base_quat: ArrayLike | None = None,
+        reference: ArrayLike | None = None,
     ) -> ContactTrack:
-        """`update_base_pose`, then `update`, for each row. A row of NaN is no reading, and is not counted."""
+        """`update_base_pose`, `update_reference` and `update` for each row. A row of NaN is no reading."""
         stamps = as_floats("t", t, None)
         count = len(stamps)
         fields = as_floats("field", field, count, 3)
@@ -193,11 +212,18 @@ class WhiskerTracker:
             positions = as_floats("base_position", base_position, count, 3)
         if base_quat is not None:
             quats = as_floats("base_quat", base_quat, count, 4)
-        has_pose, has_field = ~np.isnan(positions).all(1), ~np.isnan(fields).all(1)
+        references = np.full((count, 3), np.nan)
+        if reference is not None:
+            references = as_floats("reference", reference, count, 3)
+        has_pose, has_reference, has_field = (
+            ~np.isnan(rows).all(1) for rows in (positions, references, fields)
+        )
         estimates = []
         for row, stamp in enumerate(stamps.tolist()):
             if has_pose[row]:
                 self.update_base_pose(stamp, positions[row], quats[row])
+            if has_reference[row]:
+                self.update_reference(stamp, references[row])
             if has_field[row]:
                 estimates.append(self.update(stamp, fields[row]))
             else:
@@ -207,12 +233,14 @@ class WhiskerTracker:
     def _start_afresh(self) -> None:
         self._locator.forget()
         self._steps.note_free(0.0, None)
+        self._disturbance.forget_poses()
         self._contour.clear()
         self._t, self._usual_step, self._quiet_until = math.nan, math.inf, -math.inf
 
     def _lose_base(self) -> None:
         self._locator.forget()
         self._touch.forget_poses()
+        self._disturbance.forget_poses()
         self._steps.note_free(0.0, None)
 
     def _admit(self, t: float, reading: Sequence[float]) -> float | None:
@@ -255,17 +283,31 @@ class WhiskerTracker:
             self.counts["touches"] += 1
             self._gain = self.gain
             self._units = self._gain * self._model.units
+            self._locator.begin(is_borne_out=pose is None or touch.bent_with_travel(pose))
+            self._disturbance.begin(touch.last_free)
         if pose is None:
             self._lose_base()
             return ContactState.STALE_BASE
         state = self._locate(t, pose, reading, is_new=not was_touching)
         if touch.tare_is_wrong(t, reading, located=state in _LOCATED):
-            self.counts["retares"] += 1
             touch.reset()
-            self._locator.forget()
-            self._locator.fit.reset()  # it was the tare that did not fit
-            return ContactState.FREE
-        return state
+            return self._count_retare()
+        return state if state is ContactState.BASE_TOO_FAST else self._screen(t, pose, reading, state)
+
+    def _screen(self, t: float, pose: Pose, reading: Sequence[float], state: ContactState) -> ContactState:
+        """`state`, unless the touch proves to be an outside field."""
+        check, was_disturbed = self._disturbance, self._disturbance.is_disturbed
+        if tare := check.update(t, pose, reading):
+            self._touch.retare(tare)
+            return self._count_retare()
+        self.counts["disturbances"] += check.is_disturbed and not was_disturbed
+        return ContactState.DISTURBED if check.is_disturbed and state in _LOCATED else state
+
+    def _count_retare(self) -> ContactState:
+        self.counts["retares"] += 1
+        self._locator.forget()
+        self._locator.fit.reset()  # it was the tare that did not fit
+        return ContactState.FREE
 
     def _locate(self, t: float, pose: Pose, reading: Sequence[float], is_new: bool) -> ContactState:
         """Nothing is located unless the gain, the base's motion and the fit are all plausible."""
@@ -294,7 +336,7 @@ class WhiskerTracker:
     def _extend_contour(self, contact: list[float], contact_fixed: list[float]) -> None:
         """Add a point whenever the contact has moved on, on the whisker or in the world."""
         both = contact + contact_fixed
-        if not self._contour or math.dist(both, self._last_drawn) > _CONTOUR_SPACING * self._model.size:
+        if not self._contour or math.dist(both, self._last_drawn) > SPACING * self._model.size:
             self._contour.append(contact_fixed)
             self._last_drawn = both
 

@@ -85,6 +85,7 @@ def test_the_surface_follows_a_cylinder_is_bounded_and_starts_afresh_with_the_fr
         ({"whiskers": []}, "whiskers is required"),
         ({"whiskers": ["a", "a"]}, "a twice"),
         ({"calibration_files": []}, "calibration_files"),
+        ({"common_field": True}, "common_field needs three"),
         ({"mounts": MOUNTS[:1]}, "as many mounts"),
         ({"mounts": [MOUNTS[0], "0 0 0"]}, "X Y Z QW"),
         ({"mounts": [MOUNTS[0], "0 0 0 0 0 0 0"]}, "whisker b: .*unit quaternion"),

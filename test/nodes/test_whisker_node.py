@@ -115,3 +115,19 @@ def test_with_a_mount_frame_the_base_hangs_from_its_carrier(bench, whisker_scene
     (link,) = bench.until(lambda: heard)[-1].transforms
     assert (link.header.frame_id, link.child_frame_id) == ("wrist", "whisker_base")
     assert xyz(link.transform.translation) == mount
+
+
+@pytest.mark.parametrize("has_reference", [False, True])
+def test_an_outside_field_is_reported_or_taken_off(bench, whisker_scene, has_reference):
+    scene = whisker_scene
+    node = bench.start("whisker_node", calibration_file=scene.file)
+    touching = bench.watch(Bool, "whisker/in_contact")
+    for row in range(25):
+        outside = (row > 4) * (scene.field[DEEPEST] - scene.field[0])
+        bench.send("whisker/base_pose", pose(row / 50, [0.0, 0.0003 * row, 0.0]))
+        if has_reference:
+            bench.send("whisker/reference_mag", field(row / 50, outside + 4e-5))
+        bench.send("whisker/mag", field(row / 50, scene.field[0] + outside))
+    bench.until(lambda: len(touching) == 25)
+    assert any(message.data for message in touching) != has_reference
+    assert ("a magnet or a motor" in bench.report(node).message) != has_reference

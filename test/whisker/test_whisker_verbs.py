@@ -91,7 +91,12 @@ def test_a_poor_table_is_refused_by_name(cli, tmp_path, table):
 
 @pytest.mark.parametrize(
     ("folder", "plane", "median", "worst", "readings"),
-    [("stanford", True, 0.15, 0.5, 3), ("light_touch", True, 0.3, 0.5, 8), ("stanford", False, 0.25, 0.6, 5)],
+    [
+        ("stanford", True, 0.15, 0.5, 3),
+        ("light_touch", True, 0.3, 0.5, 8),
+        ("firm_touch", True, 0.15, 0.2, 8),
+        ("stanford", False, 0.25, 0.6, 5),
+    ],
 )
 def test_real_sweeps(real_data, folder, plane, median, worst, readings):
     finals, settled, covered = [], [], []
@@ -125,3 +130,25 @@ def test_a_changed_gain_or_a_base_in_mm_is_noted(cli, tmp_path, model, brush, ga
     run = write(tmp_path / "run.csv", RUN, brush.t, gain * brush.field, unit * brush.base)
     assert note in cli("whisker", "track", run, "-m", model, "-o", tmp_path / "out.csv").err
     assert np.isfinite(read(tmp_path / "out.csv")["sigma"]).any() == is_located
+
+
+@pytest.mark.parametrize("has_reference", [False, True])
+def test_an_outside_field_is_noted_or_taken_off(cli, tmp_path, model, press, has_reference):
+    run = press(np.r_[np.full(50, -0.005), np.linspace(-0.005, 0.02, 50)])
+    outside = (run.t > 0.2)[:, None] * (run.field[85] - run.field[0])
+    header, columns = RUN, [run.t, run.field + outside, run.base]
+    if has_reference:
+        header += "".join(f",reference.mag_{axis}" for axis in "xyz")
+        columns.append(outside + np.random.default_rng(0).normal(3e-5, 1e-6, outside.shape))
+    done = cli(
+        "whisker",
+        "track",
+        write(tmp_path / "run.csv", header, *columns),
+        "-m",
+        model,
+        "-o",
+        tmp_path / "o.csv",
+    )
+    rows = read(tmp_path / "o.csv")
+    assert ("magnet" in done.err, rows["in_contact"][:60].any()) == (not has_reference,) * 2
+    assert np.hypot(rows["fixed_x"][-1], rows["fixed_y"][-1]) < 3e-4

@@ -69,6 +69,9 @@ WHISKER_ARRAY = {
     "mounts": Declaration([], "Each base's pose on the carrier: 'X Y Z QW QX QY QZ', in metres. Required."),
     **{name: setting for name, setting in WHISKER_TRACKER_SETTINGS.items() if not name.startswith("mount_")},
     "max_sigma": Declaration(0.003, "A contact with a larger σ, in metres, is left out.", (0.0, 1e3)),
+    "common_field": Declaration(
+        False, "Take the outside field that the free whiskers agree on off all readings. Two must stay free."
+    ),
     "surface_points": Declaration(5000, "How many of the latest points the surface keeps.", (1, 1e6)),
     "carrier_frame": Declaration(
         "", "Take the carrier's motion from this TF frame; empty for the pose or twist topic."
