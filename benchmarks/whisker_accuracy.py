@@ -7,6 +7,7 @@ Without the recordings only the simulated part runs.
 
 import argparse
 import os
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ from imu_kinematics.recordings import read_whisker_calibration_table
 from imu_kinematics.sensors._samples import Samples
 from imu_kinematics.simulation._rig import SimulatedRig, simulate_rig
 from imu_kinematics.simulation._whisker import Whisker, pass_cylinder, slide_along_wall
-from imu_kinematics.whisker import WhiskerCalibration, WhiskerTracker, _model, calibrate_whisker
+from imu_kinematics.whisker import WhiskerCalibration, WhiskerTracker, _locator, _model, calibrate_whisker
 from imu_kinematics.whisker._sweeps import table_from_sweeps
 
 CANDIDATES = {
@@ -29,6 +30,7 @@ CANDIDATES = {
     "_LOCAL_ERROR": (1.0, 1.3, 1.7),
     "_PERSISTENCE": (0.04, 0.08, 0.16),
 }
+REFIT_AFTER = (16, 32, 0)  # readings; 0 is never
 
 
 def load(path: Path) -> np.ndarray:
@@ -74,19 +76,26 @@ def sweeps(label: str, days: list[tuple[Path, WhiskerCalibration]], **options: A
 
 
 def left_out(days: list[tuple[Path, WhiskerCalibration]]) -> None:
-    """Each day with the error model's constants that suit the other days best."""
-    scores = {}
-    for values in product(*CANDIDATES.values()):
-        with patch.multiple(_model, **dict(zip(CANDIDATES, values))):
-            scores[values] = [score_day(*day) for day in days]
-    # The geometric mean of the final error and of the readings to 1 mm, plus 3 as they may be 0.
-    costs = {
-        key: np.log(np.add([np.mean(day, 0)[:2] for day in rows], (0, 3))) for key, rows in scores.items()
-    }
-    for index, (folder, _) in enumerate(days):
-        best = min(costs, key=lambda key: np.delete(costs[key], index, 0).sum())
-        print(dict(zip(CANDIDATES, best)))
-        describe(f"{folder.name}, left out", scores[best][index])
+    """Each day with the constants that suit the other days best. A day's two runs are left out together."""
+    scores: dict[tuple[float, ...], dict[str, list]] = {}
+    for key in product(*CANDIDATES.values(), REFIT_AFTER):
+        scores[key] = {}
+        with (
+            patch.multiple(_model, **dict(zip(CANDIDATES, key))),
+            patch.object(_locator, "READINGS", key[-1]),
+        ):
+            for folder, calibration in days:
+                scores[key].setdefault(folder.name.rstrip("b"), []).extend(score_day(folder, calibration))
+
+    def cost(key: tuple[float, ...], without: str) -> float:
+        """The geometric mean of the final error and of the readings to 1 mm, plus 3 as they may be 0."""
+        means = [np.mean(rows, 0)[:2] for day, rows in scores[key].items() if day != without]
+        return float(np.log(np.add(means, (0, 3))).sum())
+
+    for day in scores[key]:
+        best = min(scores, key=partial(cost, without=day))
+        print(dict(zip([*CANDIDATES, "READINGS"], best)))
+        describe(f"{day}, left out", scores[best][day])
 
 
 def swapped(days: list[tuple[Path, WhiskerCalibration]]) -> None:
@@ -142,17 +151,18 @@ def real(data: Path, leave_out: bool) -> None:
                 f"held out {np.round(quality.held_out_rmse)}"
             )
     light = [(path.parent, calibrate(path.parent)) for path in data.glob("light_touch/*/calibration.csv")]
-    for label, days in (("", whole), (", light", light)):
+    firm = [(path.parent, calibrate(path.parent)) for path in data.glob("firm_touch/*/calibration.csv")]
+    for label, days in (("", whole), (", light", light), (", firm", firm)):
         sweeps(f"plane given{label}", days)
         sweeps(f"3-D{label}", days, planar=False)
     halves = [(folder, calibrate(folder, 0.5, seed)) for folder in folders for seed in range(1, 5)]
     sweeps("half the calibration", halves)
     for gain in (0.95, 1.05):
         sweeps(f"deflection × {gain}", whole, gain=gain)
-    swapped(whole + light)
+    swapped(whole + light + firm)
     from_sweeps(max(folders, key=lambda folder: len(list(folder.glob("sweep*.csv")))))
     if leave_out:
-        left_out(whole + light)
+        left_out(whole + light + firm)
     calibration = next(calibration for folder, calibration in whole if folder.name.startswith("sensor1"))
     for contact in ("auto", "sliding"):
         tracker, contours = WhiskerTracker(calibration, plane_z=0.0, contact=contact), []
@@ -209,6 +219,46 @@ def changed_gain() -> None:
         print(f"simulated pin, field × {gain}: gain {tracker.gain:.3f}, {track.state[last]}, {miss:.2f} mm")
 
 
+def outside_fields() -> None:
+    """Fields of 0.3 mT in a run that is still for 2 s, and then presses a pin twice, at 5 to 9 and 13 to 17 s."""
+    rng, whisker = np.random.default_rng(1), Whisker()
+    calibration = calibrate_whisker(*whisker.calibration_table(rng))
+    tracker, t = WhiskerTracker(calibration), np.arange(850) / 50
+    depth = np.interp(t, [2, 5, 7, 9, 11, 13, 15, 17], [-0.03, 0, 0.025, 0, -0.02, 0, 0.025, 0])
+    pins = [np.column_stack([0 * t + x, depth, 0 * t]) for x in (0.02, 0.024, 0.028)]
+    runs = 4 * [(pin, whisker.against_cylinder(pin[:, :2], 0.0, rng)) for pin in pins]
+    directions = {
+        "any way": rng.normal(size=(12, 3)),
+        "like a touch": rng.choice(calibration.deflections, 12),
+    }
+    shapes = {
+        "ramp, base still": np.clip(t - 0.5, 0, 1),
+        "step, base travelling": 1.0 * (t > 2.3),
+        "ramp, base travelling": np.clip(t - 2.3, 0, 1),
+        "passing, base travelling": (1 + (4 * (t - 3)) ** 2) ** -1.5,
+        "step, in a touch": 1.0 * (t > 6.2),
+        "ramp, in a touch": np.clip(2 * (t - 6.2), 0, 1),
+        "passing, in a touch": (1 + (7 * (t - 6.7)) ** 2) ** -1.5,
+    }
+    cases = [(*shape, *way, False) for shape in shapes.items() for way in directions.items()]
+    cases += [(*shape, "like a touch", directions["like a touch"], True) for shape in shapes.items()]
+    for name, shape, kind, ways, has_reference in cases:
+        wrong, found = [], 0
+        for way, (pin, touches) in zip(ways, runs):
+            outside = 3e-4 * np.outer(shape, way / np.linalg.norm(way))
+            reference = outside + rng.normal(0, whisker.noise, outside.shape) if has_reference else None
+            tracker.reset()
+            track = tracker.update_batch(t, touches.field + outside, -pin, reference=reference)
+            miss = np.linalg.norm(track.contact - pin, axis=1)
+            is_wrong = ~touches.in_contact | (miss > np.maximum(3 * track.sigma, 1e-3))
+            wrong.append(np.sum(is_wrong & (track.sigma < 0.005)) / 50)
+            found += miss[750] < 5e-4
+        print(
+            f"simulated {name}, {kind}{', with a reference' * has_reference}: wrong for "
+            f"{np.mean(wrong):.1f} s; the second touch is found in {found} of {len(runs)}"
+        )
+
+
 def estimated_wrist(rig: SimulatedRig) -> tuple[np.ndarray, np.ndarray]:
     """The wrist's pose from the raw IMUs, on the rows of the forearm's samples."""
 
@@ -258,6 +308,7 @@ def main() -> None:
         real(arguments.data / "whisker", arguments.left_out)
     obstacles()
     changed_gain()
+    outside_fields()
     on_an_arm()
 
 

@@ -118,6 +118,7 @@ class Locator:
         self._t, self._pose = t, pose
         if self._state is ContactState.OUTSIDE and not self._place(belief):
             self.believed_reading = reading.tolist()
+            self.is_borne_out &= not self.fit.is_refuted
             return  # the model says nothing out here: wait for the contact to come back
         self._judge(reading, belief.correct(reading, self._outside), travel)
         self.fit.add(reading, belief.field, travel)
@@ -172,11 +173,11 @@ class Locator:
             self.is_borne_out = math.dist(self.believed_reading, self._first_stride) ** 2 > _MISFIT
 
     def _give_up(self, belief: _Belief, reading: Array) -> None:
-        """The readings contradict the belief. Had the pose jumped instead, they would have changed little."""
+        """The readings contradict the belief. If they changed little, it may be the pose that jumped."""
         reach = float(np.linalg.norm(self._model.slopes(belief.state))) * self._disbelieved_travel
         if belief is self._follower and math.dist(reading.tolist(), self.believed_reading) > reach:
             self._has_leapt = True
-        self.is_borne_out = False
+        self.is_borne_out &= self.was_found and not self._has_leapt
         self.forget()
 
     def _place(self, belief: _Belief) -> bool:

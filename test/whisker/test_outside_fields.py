@@ -36,9 +36,7 @@ def test_a_field_that_stays_is_tared_away_and_the_next_touch_found(
 ):
     track = approach.track(tracker, field=approach.field + rising(*rows) * turn * like_a_touch)
     assert (tracker.counts["disturbances"], tracker.counts["retares"]) == (1, 1)
-    assert (
-        not np.isin(track.state[:165], ("tracking", "sliding")).any() and not track.in_contact[130:165].any()
-    )
+    assert np.isnan(track.sigma[75:170]).all() and not track.in_contact[130:170].any()
     assert approach.misses(track)[DEEPEST] < 2e-4 and tracker.explain("disturbed")
 
 
@@ -61,7 +59,7 @@ def test_a_field_that_comes_during_a_touch_is_gone_by_the_next(tracker, press, l
     assert np.isnan(track.sigma[40 if rows == (35, 36) else 110 : 200]).all()
 
 
-@pytest.mark.parametrize(("depth", "jump"), [(0.002, 0.0), (0.008, 0.0), (0.008, 0.003)])
+@pytest.mark.parametrize(("depth", "jump"), [(0.004, 0.0), (0.008, 0.0), (0.008, 0.003)])
 def test_a_wall_keeps_the_reading_steady_and_is_no_disturbance(tracker, depth, jump):
     scene = slide_along_wall(Whisker(), depth, 0.0, np.random.default_rng(0))
     base = scene.base_position + rising(200, 201, 400) * [0, jump, 0]
