@@ -220,7 +220,7 @@ def changed_gain() -> None:
 
 
 def outside_fields() -> None:
-    """Fields of 0.3 mT in a run that is still for 2 s, and then presses a pin twice, at 5 to 9 and 13 to 17 s."""
+    """Fields of 0.3 mT in a run that is still for 2 s, and presses a pin at 5 to 9 and 13 to 17 s."""
     rng, whisker = np.random.default_rng(1), Whisker()
     calibration = calibrate_whisker(*whisker.calibration_table(rng))
     tracker, t = WhiskerTracker(calibration), np.arange(850) / 50

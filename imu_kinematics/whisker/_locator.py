@@ -35,8 +35,8 @@ class Locator:
 
     `is_borne_out` says that the touch's reading has changed with the base's travel as a contact's does, and
     that nothing has contradicted this since. `is_spoilt` says that the reading has left a found contact
-    faster than the travel could take it, and that the base has moved on since. `was_found` says that a search
-    has ended.
+    faster than the travel could take it, and that the base has moved on since. `was_found` says that such a
+    contact was narrowed to one place.
     """
 
     def __init__(
@@ -131,8 +131,9 @@ class Locator:
             self.forget()
         elif isinstance(belief, Search) and variance < _FOUND**2:
             self._follower.start(belief.state, belief.covariance)
-            self._belief, self.was_found = self._follower, True
+            self._belief = self._follower
             self._place(self._follower)
+        self.was_found |= self.is_borne_out and self._belief is self._follower
         if self._taken is not None and self._belief is not None and not self._strikes:
             self._keep(self._taken, Taken(t, pose, reading))
 

@@ -66,7 +66,8 @@ def test_leaving_the_calibrated_region_and_coming_back(table, press):
 
 def test_a_field_that_no_contact_gives_is_not_located(tracker, calibration, brush):
     track = brush.track(tracker, field=2 * calibration.rest - brush.field)
-    assert track.in_contact[50] and tracker.explain(track.state[50])
+    # The fit continues into the margin as a pull, so light readings find a place, and its misfit refutes it.
+    assert track.in_contact[50] and track.state[50] == "wrong_calibration"
     assert np.isnan(track.sigma[25:75]).all()
 
 

@@ -143,7 +143,8 @@ def test_sliding_is_followed_by_either_noise_or_fading_and_not_without(calibrati
             {"contact": "fixed"},
         )
     ]
-    assert max(errors[:2]) < 0.0012 < errors[2]
+    # The fixed filter is the foil. It is just under 2 mm off, as it searches again when contradicted.
+    assert max(errors[:2]) < 0.0012 and errors[2] > 0.0018
 
 
 def test_base_drift_keeps_sigma_honest(calibration, brush):

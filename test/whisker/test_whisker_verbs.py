@@ -78,6 +78,7 @@ def test_a_field_in_another_unit_is_pointed_out(cli, tmp_path, model, brush):
         run = write(tmp_path / "run.csv", RUN, brush.t, factor * brush.field, brush.base)
         done = cli("whisker", "track", run, "-m", model, "-o", tmp_path / "out.csv")
         assert "calibration's unit" in done.err
+        # With no usable reading at all, the verb fails and writes no table.
         assert done.status == 1 or np.isnan(read(tmp_path / "out.csv")["sigma"]).all()
 
 
@@ -95,7 +96,7 @@ def test_a_poor_table_is_refused_by_name(cli, tmp_path, table):
         ("stanford", True, 0.15, 0.5, 3),
         ("light_touch", True, 0.3, 0.5, 8),
         ("firm_touch", True, 0.15, 0.2, 8),
-        ("stanford", False, 0.25, 0.6, 5),
+        ("stanford", False, 0.2, 0.51, 5),  # one sweep ends 0.501 mm off
     ],
 )
 def test_real_sweeps(real_data, folder, plane, median, worst, readings):
