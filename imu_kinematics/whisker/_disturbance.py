@@ -76,7 +76,9 @@ class DisturbanceCheck:
         if self._last_free is None or self._last_free.pose is None:
             return False
         distance = self._distance(self._last_free.pose, pose)
-        self._has_left |= distance > _TRAVEL * self._size
+        if distance > _TRAVEL * self._size:
+            self._has_left = True
+            return False
         return self._has_left and distance + self._feigned(t - self._last_free.t) < SPACING * self._size
 
     def _distance(self, before: Pose, after: Pose) -> float:

@@ -56,7 +56,8 @@ class Locator:
         """Judge the touch anew."""
         self._first_stride: list[float] = []  # the belief's reading there
         self.is_borne_out, self.was_found = is_borne_out, False
-        self.is_spoilt = self._has_leapt = False
+        self.is_spoilt = False
+        self._lost: tuple[list[float], float] | None = None  # a found contact's last reading, and its reach
 
     def update(self, t: float, pose: Pose, reading: Array) -> ContactState:
         """Carry the belief along with the base and correct it. Without one, or once it fails, search."""
@@ -67,7 +68,10 @@ class Locator:
             if travel > JUMP * self._model.size:
                 self.forget()
             elif strides >= 1.0:
-                self.is_spoilt = self._has_leapt
+                if self._lost:
+                    self.is_spoilt |= math.dist(reading.tolist(), self._lost[0]) > self._lost[1]
+                    self.is_borne_out &= not self.is_spoilt
+                    self._lost = None
                 self._belief.predict(self._motion_to(pose), travel, drift_variance)
                 self._correct(self._belief, t, pose, reading, travel)
             else:
@@ -126,7 +130,7 @@ class Locator:
             self._place(belief)
         variance = sum(self._spread.diagonal().tolist()) / model.size**2
         if self._strikes >= _STRIKES:
-            self._give_up(belief, reading)
+            self._give_up(belief)
         elif not 0.0 < variance < _VAGUE**2:
             self.forget()
         elif isinstance(belief, Search) and variance < _FOUND**2:
@@ -160,7 +164,7 @@ class Locator:
         elif is_still:
             self._judge(reading, surprise, 0.0)
             if self._strikes >= _STRIKES:
-                self._give_up(belief, reading)
+                self._give_up(belief)
 
     def _judge(self, reading: Array, surprise: float, travel: float) -> None:
         self._misfit += _MISFIT_SHARE * (min(surprise, _MISFIT**2) / self._model.axes - self._misfit)
@@ -173,12 +177,15 @@ class Locator:
             self._first_stride = self._first_stride or self.believed_reading
             self.is_borne_out = math.dist(self.believed_reading, self._first_stride) ** 2 > _MISFIT
 
-    def _give_up(self, belief: _Belief, reading: Array) -> None:
-        """The readings contradict the belief. If they changed little, it may be the pose that jumped."""
-        reach = float(np.linalg.norm(self._model.slopes(belief.state))) * self._disbelieved_travel
-        if belief is self._follower and math.dist(reading.tolist(), self.believed_reading) > reach:
-            self._has_leapt = True
-        self.is_borne_out &= self.was_found and not self._has_leapt
+    def _give_up(self, belief: _Belief) -> None:
+        """The readings contradict the belief. The next stride shows if only the pose jumped or lagged."""
+        if belief is self._follower:
+            travel = self._disbelieved_travel + 0.5 * self._model.margin  # that much the pose may lag
+            self._lost = (
+                self.believed_reading,
+                travel * float(np.linalg.norm(self._model.slopes(belief.state))),
+            )
+        self.is_borne_out &= self.was_found
         self.forget()
 
     def _place(self, belief: _Belief) -> bool:

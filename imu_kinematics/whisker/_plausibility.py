@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from operator import mul
 
 from .._arrays import Array
 from ._base import Pose, carry
@@ -50,7 +49,7 @@ class FitCheck:
     def __init__(self, model: ContactModel) -> None:
         self._size = model.size
         shares = model.units / model.typical_deflection
-        self._shares, self._variance = shares.tolist(), float(shares**2 @ model.reading_variances)
+        self._shares, self._variance = shares, float(shares**2 @ model.reading_variances)
         self.reset()
 
     def reset(self) -> None:
@@ -58,7 +57,7 @@ class FitCheck:
 
     def add(self, reading: Array, field: Array, travel: float) -> None:
         """`field` is the calibration's at the contact, which has moved by `travel`."""
-        read, expected = (list(map(mul, self._shares, values.tolist())) for values in (reading, field))
+        read, expected = (self._shares * reading).tolist(), (self._shares * field).tolist()
         tolerated = min((_MISS_SHARE * math.hypot(*read)) ** 2, _MISS_SIGMAS**2 * self._variance)
         over = math.dist(read, expected) ** 2 - tolerated
         over -= min(max(over, 0.0), self._variance)  # noise excuses a miss, but vouches for nothing

@@ -347,9 +347,9 @@ def _require_range(low: float, high: float, **settings: float) -> None:
 
 
 def _as_numbers(name: str, values: ArrayLike, count: int) -> list[float]:
-    if isinstance(values, np.ndarray) and values.shape == (count,) and values.dtype == float:
+    if type(values) is np.ndarray and values.shape == (count,) and values.dtype.char == "d":
         return values.tolist()
-    if isinstance(values, tuple | list) and len(values) == count and set(map(type, values)) == {float}:
+    if isinstance(values, (tuple, list)) and len(values) == count and set(map(type, values)) == {float}:
         return list(values)
     return as_floats(name, values, count).tolist()
 

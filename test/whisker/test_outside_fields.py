@@ -74,6 +74,14 @@ def test_an_object_that_comes_to_a_still_whisker_is_found_once_the_base_moves(tr
     assert run.misses(track)[-1] < 3e-4 and not tracker.counts["disturbances"]
 
 
+@pytest.mark.parametrize(("lag", "outside"), [(9, 0.0), (0, 1.0)])
+def test_after_a_pause_a_late_pose_is_forgiven_and_a_field_is_not(tracker, press, like_a_touch, lag, outside):
+    run = press(np.r_[np.linspace(0, 0.016, 40), np.full(20, 0.016), np.linspace(0.016, 0.022, 20)])
+    base = run.base[np.r_[:50, 50 - lag : 80 - lag]]
+    track = run.track(tracker, base=base, field=run.field + outside * rising(45, 55, 80) * like_a_touch)
+    assert "searching" in track.state[50:70] and np.isnan(track.sigma[-1]) == bool(outside)
+
+
 def test_a_drifting_pose_is_not_travel(calibration, press):
     run = press(np.r_[np.zeros(5), np.full(145, 0.012)])
     track = run.track(WhiskerTracker(calibration, base_drift=0.001), base=run.t[:, None] * [0.0013, 0, 0])
