@@ -35,7 +35,9 @@ _REASONS = {
     ContactState.OUTSIDE: "the contact is outside the calibrated region",
     ContactState.UNEXPLAINED: "no calibrated contact explains the field: a wrong unit, or a magnet near?",
     ContactState.DISTURBED: "the field does not follow the base's motion: is a magnet or a motor near?",
-    ContactState.WRONG_CALIBRATION: "the readings do not fit the calibration: is it this whisker's?",
+    ContactState.WRONG_CALIBRATION: (
+        "the readings do not fit the calibration: is it this whisker's, or is a magnet near?"
+    ),
     ContactState.STALE_BASE: "there is no base motion near the readings' stamps",
 }
 
