@@ -7,7 +7,8 @@ import numpy as np
 
 from .._arrays import Array
 from .._kernel import entry, kernel
-from ._model import TAIL, ContactModel
+from ._fit import TAIL
+from ._model import ContactModel
 from ._ukf import ContactFilter
 from ._ukf_kernel import cholesky, solve_lower
 
@@ -98,6 +99,9 @@ class Follower:
             return sliding.surprise
         self._choose_leader()
         return min(fixed.surprise, sliding.surprise)
+
+    def replace_fixed(self, state: Array, covariance: Array) -> None:
+        self._fixed.x, self._fixed.P = state, covariance
 
     def concede(self) -> bool:
         """The fixed filter has left the region: let the sliding one lead if it has predicted better."""

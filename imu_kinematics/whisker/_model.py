@@ -29,12 +29,12 @@ _LOCAL_ERROR = 1.3  # σ; a held-out position has neighbours from the same strok
 _NOISE = 1.0  # σ of what is new with every reading
 
 # As shares of the calibrated region's size:
+SPACING = 0.01  # of places that count as different: marks, readings kept, points of the contour
 _PERSISTENCE = 0.08  # travel over which the local error fades to 1/e
 _MARGIN = 0.1  # so far outside a contact is followed: first touches are lighter than any calibrated
 _SMOOTHING = 0.07  # slopes are taken this far either way, over the fit's ripples
 
 _JITTER = 0.2  # of `repeatability`: the σ by which a single pose is off
-TAIL = 4.0  # degrees of freedom of the innovations' Student distribution
 
 
 class ContactModel:
@@ -90,7 +90,9 @@ class ContactModel:
         """The covariance of a reading's own error, for each Jacobian in `slopes`. It grows outside."""
         growth = 1 + max(distance_outside / self.margin, 0.0) ** 2
         jitter = self._jitter * slopes
-        return jitter @ jitter.swapaxes(-1, -2) + (self._noise if growth == 1 else growth * self._noise)
+        # For one small matrix, dot takes half the time of matmul.
+        spread = jitter.dot(jitter.T) if jitter.ndim == 2 else jitter @ jitter.swapaxes(1, 2)
+        return spread + (self._noise if growth == 1 else growth * self._noise)
 
     def bounds(self) -> tuple[Array, Array]:
         """A box around all that is followed."""
