@@ -95,8 +95,8 @@ def conventions(people: list[Person]) -> None:
                 return request.tried_on([tried.convert(samples)])
 
             try:
-                in_the_right_convention(attempt, Conventions())
-                outcomes["calibrated"] += 1
+                doubt = in_the_right_convention(attempt, Conventions())[1]
+                outcomes["doubted" if doubt else "calibrated"] += 1
             except InputError as error:
                 named = f"give {option}," in str(error)
                 outcomes["named" if named else "MISNAMED" if " an arm if " in str(error) else "refused"] += 1

@@ -86,6 +86,7 @@ class ArmCalibration:
     encoders: Mapping[str, Encoder] = field(default_factory=dict)  # by joint
     torso_has_north: bool = True  # or else torso_forward is arbitrary
     _bases: Mapping[str, Basis] = field(default_factory=dict)  # by part; none if it is from the whole routine
+    _read_with: str = ""  # the options that its recording's quaternions needed, lest the next be read without
 
     @property
     def rests_on(self) -> tuple[str, ...]:
@@ -140,6 +141,8 @@ class ArmCalibration:
             document["levers"] = {"upper_arm": upper_arm, "forearm": forearm, "noise": self.lever_noise}
         if self._bases:
             document["rests_on"] = {part: basis._asdict() for part, basis in self._bases.items()}
+        if self._read_with:
+            document["read_with"] = self._read_with
         quality = {name: getattr(self, name) for name in _QUALITY}
         document["quality"] = {name: value for name, value in quality.items() if value is not None}
         if self.revision == 1:  # written back as it was read
@@ -199,7 +202,8 @@ def mirror_doubt(calibration: ArmCalibration) -> str:
     if not (calibration.side and (inward or reaches_across(calibration))):
         return ""
     return (
-        f"it moves like a {'left' if calibration.side == 'right' else 'right'} arm, which would mirror it: "
+        f"it moves like a {'left' if calibration.side == 'right' else 'right'} arm, but the side given is "
+        f"{calibration.side}, which would mirror it: "
         "check --side or the parameter side, and that the world's z and the acceleration at rest point up"
     )
 
@@ -219,6 +223,7 @@ _KEYS = (
     "north",
     "levers",
     "rests_on",
+    "read_with",
     "quality",
 )
 _TORSO = ("up", "forward", "has_north")
@@ -263,7 +268,7 @@ def _basis(section: Fields) -> Basis:
 
 
 def _optional_sections(document: Fields) -> dict[str, Any]:
-    values: dict[str, Any] = {}
+    values: dict[str, Any] = {"_read_with": document.text("read_with", "")}
     if "robot_heading" in document:
         values["robot_heading"] = document.number("robot_heading", low=-2 * math.pi, high=2 * math.pi)
     if "encoders" in document:

@@ -1,6 +1,7 @@
 """`arm calibrate` and `arm track`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,7 @@ from .._errors import InputError
 from ..recordings import Recording, load_calibration, save_calibration
 from ..recordings._atomic import atomic_output, check_output
 from ..recordings._kinds import TABLE
+from ..recordings._notes import Doubt
 from ..sensors import ImuCalibration, Samples
 from ..sensors._conventions import Conventions
 from ._arm_conventions import in_the_right_convention
@@ -142,9 +144,9 @@ def calibrate(
         return request.tried_on(orient(encoders.apply(block)) for block in blocks)
 
     given = recording._conventions
-    calibration = (
-        attempt(given) if sensors._filters else in_the_right_convention(attempt, given)
-    ).calibration
+    trial, doubt = (attempt(given), "") if sensors._filters else in_the_right_convention(attempt, given)
+    calibration = replace(trial.calibration, _read_with=given.options * given.is_foreign)
+    print_notes([Doubt(doubt)] * bool(doubt))
     save_calibration(output, calibration)
     if report:
         page = arm_calibration_page(calibration, recording, sensors)
@@ -231,6 +233,11 @@ def track_arm(
         if summary.resolve() in (output.resolve(), report and report.resolve()):
             raise InputError(f"the summary needs a name of its own, not {summary}")
     sensors = _arm_sensors(recording, no_mag, device_orientation, mean_rates, imu_files)
+    if calibration._read_with and not recording._conventions.options and not sensors._filters:
+        raise InputError(
+            f"{path} was made with {calibration._read_with}: give that here too, or --world-up z if this "
+            "recording follows our conventions"
+        )
     encoders = EncoderNames(recording, encoder_joints)
     tracker = ArmTracker(
         calibration,

@@ -19,18 +19,23 @@ _STRAIGHTEST, _MOST_TWISTED = -5.0, 105.0  # degrees
 _HELD_UP = math.radians(60.0)  # for most of a calibration, the upper arm hangs lower
 
 
-def in_the_right_convention(attempt: Callable[[Conventions], "Trial"], given: Conventions) -> "Trial":
-    """The trial as given. If another convention fits where this does not, that is named, but never taken."""
+def in_the_right_convention(
+    attempt: Callable[[Conventions], "Trial"], given: Conventions
+) -> tuple["Trial", str]:
+    """The trial as given, and a doubt if another convention fits as well. One that fits better is named in
+    a refusal, but never taken.
+    """
     try:
         trial = attempt(given)
     except InputError as refusal:
-        if better := _better_than(None, attempt, given):
-            raise InputError(f"{better}. As it is read now, {refusal}") from None
+        if advice := _best_other(attempt, given)[1]:
+            raise InputError(f"{advice}. As it is read now, {refusal}") from None
         raise
-    if better := _better_than(trial, attempt, given):
+    oddities, advice = _best_other(attempt, given) if _oddities(trial) else (math.inf, "")
+    if oddities < _oddities(trial):
         confirming = replace(given, world_up=given.world_up or "z", quat_order=given.quat_order or "wxyz")
-        raise InputError(f"{better}. If you are sure that it is read rightly now, give {confirming.options}")
-    return trial
+        raise InputError(f"{advice}. If you are sure that it is read rightly now, give {confirming.options}")
+    return trial, f"the quaternions' convention is in doubt, since {advice}" * (oddities == _oddities(trial))
 
 
 def _others(given: Conventions) -> Iterator[tuple[str, Conventions]]:
@@ -59,14 +64,15 @@ def _oddities(trial: "Trial") -> int:
     return int(_is_unlike_an_arm(trial)) + _is_strained(trial) + (trial.calibration.north is None)
 
 
-def _better_than(trial: "Trial | None", attempt: Callable[[Conventions], "Trial"], given: Conventions) -> str:
-    to_beat, found = _oddities(trial) if trial else math.inf, []
-    for meaning, conventions in _others(given) if to_beat else ():
+def _best_other(attempt: Callable[[Conventions], "Trial"], given: Conventions) -> tuple[float, str]:
+    """The fewest oddities, and advice that names every convention which has no more."""
+    found = []
+    for meaning, conventions in _others(given):
         with suppress(InputError):
-            other = attempt(conventions)
-            if not _is_unlike_an_arm(other) and _oddities(other) < to_beat:
+            if not _is_unlike_an_arm(other := attempt(conventions)):
                 fits = "may fit" if _is_strained(other) else "fits"
-                advice = f"the recording {fits} an arm if {meaning}: give {conventions.options}"
+                remedy = f"give {conventions.options}, here and to `arm track`"
+                advice = f"the recording {fits} an arm if {meaning}: {remedy}"
                 found.append((_oddities(other), other.calibration.spread, advice))
-    best = [advice for oddities, _, advice in sorted(found) if oddities == min(found)[0]]
-    return "; or ".join(f"{advice}, here and to `arm track`" for advice in best)
+    fewest = min(found)[0] if found else math.inf
+    return fewest, "; or ".join(advice for oddities, _, advice in sorted(found) if oddities == fewest)

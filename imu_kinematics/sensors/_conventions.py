@@ -36,6 +36,10 @@ class Conventions:
         words = [f"{option} {value}" for option, value in stated.items() if value]
         return " ".join(words + ["--quat-inverse"] * self.quat_inverse)
 
+    @property
+    def is_foreign(self) -> bool:
+        return self.world_up not in (None, "z") or self.quat_order not in (None, "wxyz") or self.quat_inverse
+
     def require_use(self, signals: set[str]) -> None:
         """An option without effect is a mistake that would otherwise pass for a wrong result."""
         if self.options and not signals & {"quat", "base_quat", "pos", "base"}:

@@ -26,6 +26,7 @@ FULL = replace(
     robot_heading=-0.7,
     encoders={"elbow_flexion": Encoder(-1.0, -0.4, 0.02, 0.03)},
     torso_has_north=False,
+    _read_with="--world-up y",
     _bases={"thumb": Basis(0.1, ("placement",)), "forearm_axis": Basis(0.03, ("poses", "movement"))},
 )
 

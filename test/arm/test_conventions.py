@@ -40,6 +40,8 @@ def test_the_convention_that_fits_is_named_and_its_option_mends_the_file(cli, tm
     assert refused.status and not yaml.exists()
     assert re.search("give (.+?),", refused.err)[1] == option
     assert cli(*words, *option.split()).status == 0
+    tracking = ["arm", "track", table, "-c", yaml, "-o", tmp_path / "out.csv"]
+    assert f"was made with {option}" in cli(*tracking).err and cli(*tracking, *option.split()).status == 0
     columns = ArmTracker(load_calibration(yaml, ArmCalibration)).update_batch(samples)
     assert np.nanmax(np.abs(errors(columns, arm, samples.t))) < 2.0
 
