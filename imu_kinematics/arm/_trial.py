@@ -27,6 +27,7 @@ class Trial(NamedTuple):
     calibration: ArmCalibration
     contradicted: float  # the share of rows that show a pose which the joint cannot take
     angles: Array  # (n, 6) as tracked, in the order of JOINTS
+    misses_north: bool  # the sensors should share one, and do not
 
 
 def calibrate_arm(
@@ -83,15 +84,14 @@ class Request(NamedTuple):
             columns = tracker.update_batch(block)
             _require_fit(tracker, next(iter(block.t[columns["state"] == "misfit"]), math.nan))
             angles.append(np.column_stack([columns[joint] for joint in JOINTS])[columns["valid"]])
-        return Trial(calibration, _contradicted(tracker), np.concatenate(angles))
+        misses_north = self.use_mag and calibration.north is None
+        return Trial(calibration, _contradicted(tracker), np.concatenate(angles), misses_north)
 
     def fitted_to(self, ticks: Array, samples: Sequence[Sample]) -> ArmCalibration:
         """For single samples, of which the ticks have been collected."""
         calibration = calibrate_ticks(ticks, self.side, self.pose_times, self.use_mag, self.placement)
-        tracker, start = (
-            ArmTracker(calibration, use_mag=self.use_mag),
-            max(_worn_from(calibration), ticks[0, T]),
-        )
+        tracker = ArmTracker(calibration, use_mag=self.use_mag)
+        start = max(_worn_from(calibration), ticks[0, T])
         for sample in samples:
             if sample[1] >= start and (estimate := tracker._take(sample)) and estimate.state == "misfit":
                 _require_fit(tracker, estimate.t)
@@ -119,10 +119,8 @@ def _require_fit(tracker: ArmTracker, misfit_from: float) -> None:
 
 
 def _contradicted(tracker: ArmTracker) -> float:
-    counts = tracker._fault_counts
-    share = sum(n for faults, n in counts.items() if faults & (Fault.IMPOSSIBLE | VERDICTS)) / max(
-        counts.total(), 1
-    )
+    counts, contradictions = tracker._fault_counts, Fault.IMPOSSIBLE | VERDICTS
+    share = sum(rows for faults, rows in counts.items() if faults & contradictions) / max(counts.total(), 1)
     if share > _MOST_CONTRADICTED:
         raise InputError(
             f"the calibration cannot track its own recording: in {share:.0%} of it the sensors show poses "

@@ -61,7 +61,7 @@ def _is_strained(trial: "Trial") -> bool:
 
 def _oddities(trial: "Trial") -> int:
     """None is a fault. Sensors may well lack a common north, but in most wrong conventions they all do."""
-    return int(_is_unlike_an_arm(trial)) + _is_strained(trial) + (trial.calibration.north is None)
+    return int(_is_unlike_an_arm(trial)) + _is_strained(trial) + trial.misses_north
 
 
 def _best_other(attempt: Callable[[Conventions], "Trial"], given: Conventions) -> tuple[float, str]:
