@@ -24,12 +24,14 @@ Q_ENU_NWU = quat_from_rotvec([0.0, 0.0, np.pi / 2])  # imufusion's and ahrs's wo
 SETS = {
     "broad": "broad/*.npz",
     "phones": "phones/*.npz",
+    "more_phones": "more_phones/*.npz",
     "iphones": "iphones/*.npz",
     "euroc": "no_field/euroc*.npz",
     "tumvi": "no_field/tumvi*.npz",
 }
-START_LENGTH = 12.0  # s that are followed after each of many starts
+START_EVERY, START_LENGTH = 6.0, 24.0  # s between many starts, and for which each is followed
 LATE_STARTS = (40.0, 50.0, 65.0)  # s
+LOW_RATES = (5, 10, 20)  # Hz
 SETTLING = 7.0  # s after a late start that are not scored
 
 
@@ -53,6 +55,11 @@ def started_at(trial: Trial, start: float) -> Trial:
     late = {key: values[trial["t"] >= start] for key, values in trial.items()}
     late["scored"] &= late["t"] >= start + SETTLING
     return late
+
+
+def thinned(trial: Trial, rate: float) -> Trial:
+    every = round(1 / (rate * period(trial)))
+    return {key: np.ascontiguousarray(values[::every]) for key, values in trial.items()}
 
 
 def period(trial: Trial) -> float:
@@ -148,16 +155,20 @@ def print_comparison(trials: list[Trial], methods: list[str]) -> None:
 def print_coverage(
     label: str, estimate: Callable[[Trial], OrientationEstimates], trials: list[Trial]
 ) -> None:
-    inside, sigmas = [], []
+    inside, sigmas, ratios = [], [], []
     for trial in trials:
         estimates = estimate(trial)
         covariance = estimates.covariance[trial["scored"]]
         sigmas.append(np.sqrt([covariance[:, 0, 0] + covariance[:, 1, 1], covariance[:, 2, 2]]))
-        inside.append(100 * np.mean(errors(estimates.quat, trial)[1:] <= 3 * sigmas[-1], axis=1))
+        missed = errors(estimates.quat, trial)[1:]
+        inside.append(100 * np.mean(missed <= 3 * sigmas[-1], axis=1))
+        ratios.append(np.median(sigmas[-1], axis=1) / np.sqrt(np.mean(missed**2, axis=1)))
     medians = np.degrees(np.median(np.concatenate(sigmas, axis=1), axis=1))
-    for name, median, shares in zip(("tilt", "heading"), medians, np.transpose(inside)):
+    for name, median, ratio, shares in zip(
+        ("tilt", "heading"), medians, np.median(ratios, axis=0), np.transpose(inside)
+    ):
         print(
-            f"{label} {name}: median σ {median:.2f}°, "
+            f"{label} {name}: median σ {median:.2f}°, {ratio:.1f} times the RMSE in the median trial, "
             f"inside 3σ {shares.mean():.1f} % (worst trial {shares.min():.1f} %)"
         )
 
@@ -166,7 +177,7 @@ def print_starts(trials: list[Trial]) -> None:
     worst, inside, waits = [], [], []
     for trial in trials:
         moving = trial["t"][trial["scored"]]
-        for start in np.arange(moving[0], moving[-1] - START_LENGTH, START_LENGTH / 2):
+        for start in np.arange(moving[0], moving[-1] - START_LENGTH, START_EVERY):
             rows = slice(*np.searchsorted(trial["t"], [start, start + START_LENGTH]))
             part = {key: values[rows] for key, values in trial.items()}
             if part["scored"].any():
@@ -207,6 +218,12 @@ def main() -> None:
             [started_at(t, start) for t in trials for start in LATE_STARTS], ["imu_kinematics", "vqf"]
         )
         print_starts(trials)
+    trials = [trial for name in SETS for trial in load_set(folder, name)]
+    for rate in LOW_RATES:
+        print(f"\nall sets, thinned to {rate} Hz")
+        sparse = [thinned(trial, rate) for trial in trials]
+        print_comparison(sparse, ["imu_kinematics", "vqf"])
+        print_coverage("filter", filtered, sparse)
 
 
 if __name__ == "__main__":

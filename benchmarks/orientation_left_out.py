@@ -1,8 +1,11 @@
-"""Whether the orientation filter's constants carry over to a data set that had no say in them.
+"""How much the orientation filter's constants hang on any one data set.
 
 Each constant of orientation/_tuning.py is halved and doubled. Then, for each data set in turn, those changes
-are made that help on the other sets, and the result is scored on the one left out. The cost is the mean over
-sets of log tilt RMSE + log heading RMSE. It takes some minutes.
+are made that help on the other sets, and the result is scored on that one. The cost is the mean over sets of
+log tilt RMSE + log heading RMSE. It takes some minutes.
+
+This is no test on retuned data: the search starts from the shipped values, which were tuned on all the sets,
+and most of them stay as they are.
 """
 
 import numpy as np
@@ -56,9 +59,9 @@ def main() -> None:
                 together = cost(scores({**changes, name: value}, others), others)
                 if together < lowest - LEAST_GAIN:
                     changes[name], lowest = value, together
-        unseen = score(sets[left_out], changes)
-        print(f"{left_out:8} as shipped {base[left_out].round(2)}, left out {unseen.round(2)}")
-        print(f"{'':8} the others changed {changes}")
+        retuned = score(sets[left_out], changes)
+        print(f"{left_out:8} as shipped {base[left_out].round(2)}, retuned {retuned.round(2)}")
+        print(f"{'':8} the others changed {len(changes)} of {len(DEFAULTS)}: {changes}")
     print("\nchange of log tilt + log heading RMSE on", *sets)
     for (name, value), scored in tried.items():
         print(f"{name:24} {value:8.3g}", *(f"{cost(scored, [s]) - cost(base, [s]):6.2f}" for s in sets))

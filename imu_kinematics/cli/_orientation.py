@@ -43,7 +43,10 @@ _PROBLEMS = {
     "rewinds": "times the clock went back, and the filter began afresh",
     "saturated": "samples were clipped at the sensor's range",
     "realignments": "times the tilt was lost and found again",
+    "undersampled": "times the movement was too quick for the sample rate; the σ columns grow at each",
 }
+# Shares of the estimates beyond which the sample rate is to blame. Below 4 Hz every step is a gap.
+_UNDERSAMPLED_SHARE, _GAP_SHARE = 0.02, 0.25
 _ROWS_BETWEEN_CHECKS = 64  # for suspicions, which pass when the fault does
 
 
@@ -121,9 +124,13 @@ def orientation(
 
     if not no_mag and not run.saw_field:
         print_notes([Remark("there is no magnetometer, so yaw starts at zero and drifts")])
+    estimates = overview.known["quat_w"]
+    if run.is_too_slow(estimates):
+        print_notes(run.low_rate_problems())
+        return
     # Advice on the file's columns would be wrong for a field that a calibration has turned.
     print_notes(run.problems("" if imu.mag else axes_advice(run.axes, recording, name)))
-    print_notes(_shares(overview.known["quat_w"], overview.nonzero))
+    print_notes(_shares(estimates, overview.nonzero))
 
 
 def _pick_sensor(recording: Recording, sensor: str | None) -> str:
@@ -142,15 +149,32 @@ class _Run:
         self.saw_field, self.axes = False, AxesCheck()
         self.suspicions: dict[str, None] = {}
 
+    def is_too_slow(self, estimates: int) -> bool:
+        counts = self.estimator.counts
+        is_all_gaps = counts["gaps"] > max(_GAP_SHARE * estimates, 1)
+        return is_all_gaps or counts["undersampled"] > _UNDERSAMPLED_SHARE * estimates
+
+    def low_rate_problems(self) -> list[str]:
+        """The rate, in place of the lost tilts and seeming faults that it brings about."""
+        from ..orientation._faults import CONTRADICTION, RATE_TOO_LOW, SENTENCES
+
+        suspicions = dict.fromkeys([RATE_TOO_LOW, *self.suspicions])
+        suspicions.pop(SENTENCES[CONTRADICTION], None)
+        counts = {**self.estimator.counts, "realignments": 0, "undersampled": 0}
+        return self._notes(list(suspicions), counts)
+
     def problems(self, axes_advice: str) -> list[str]:
         from ..orientation._faults import WRONG_FIELD_AXES
 
-        counts, suspicions = self.estimator.counts.items(), list(self.suspicions)
+        suspicions = list(self.suspicions)
         if axes_advice and set(suspicions) <= {WRONG_FIELD_AXES}:  # a faulty gyro would be the cause
             suspicions = [f"the magnetometer's axes are not the gyro's, so yaw is wrong: {axes_advice}"]
+        return self._notes(suspicions, self.estimator.counts)
+
+    def _notes(self, suspicions: list[str], counts: Mapping[str, int]) -> list[str]:
         return [
             *map(Doubt, suspicions),
-            *(f"{count} {_PROBLEMS[cause]}" for cause, count in counts if count),
+            *(f"{count} {_PROBLEMS[cause]}" for cause, count in counts.items() if count),
             *filter(None, [self._mismatch]),
         ]
 

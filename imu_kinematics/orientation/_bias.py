@@ -108,19 +108,21 @@ def observe_rest(rest: Rest, kalman: Kalman, tuning: Tuning, block: Block, bias:
 
 
 @kernel
-def narrow_bias(kalman: Kalman, tuning: Tuning) -> tuple[Vector, Matrix]:
+def narrow_bias(kalman: Kalman, tuning: Tuning, has_field: bool) -> tuple[Vector, Matrix]:
     """What it changes to know that a gyro is trimmed, typical or bare, without knowing which.
 
     Under one wide prior, a bias that the motion hardly shows follows every error of the model; under a narrow
     one, a large bias is never found. So the Kalman filter keeps the wide one, and what is published is the
-    Gaussian sum over the three kinds, each weighted by its Savage-Dickey ratio.
+    Gaussian sum over the three kinds, each weighted by its Savage-Dickey ratio. With a field the trimmed kind
+    is left out: the field shows the bias about the vertical, and hoping for none would only put that off.
 
     Returns (pull, gain): a state whose covariance with the bias is C moves by C pull, and loses C gain Cᵀ.
     """
     bias, doubt = get3(kalman.value, GYR_BIAS), covariance_of(kalman, GYR_BIAS, GYR_BIAS)
     total, pull, gain = 0.0, ZERO, diagonal(0.0)
-    for spread in (tuning.gyr_bias_trimmed, tuning.gyr_bias_typical, tuning.gyr_bias_large):
-        variance = spread**2 / tuning.gyr_bias_caution
+    spreads = (tuning.gyr_bias_trimmed, tuning.gyr_bias_typical, tuning.gyr_bias_large)
+    for kind in range(1 if has_field else 0, len(spreads)):
+        variance = spreads[kind] ** 2 / tuning.gyr_bias_caution
         information, determinant = inverse(weighted_sum(doubt, 1.0, diagonal(variance)))
         own_pull = scale(times(information, bias), -1.0)
         surprise = min(-0.5 * dot(own_pull, bias) / tuning.gyr_bias_caution, 500.0)  # exp must not underflow

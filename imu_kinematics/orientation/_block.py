@@ -39,6 +39,7 @@ class Block:
     rotation_by_rate: Annotated[Floats, 3, 9]
     angle_doubt: float  # rad that clipped or lost samples may have hidden
     velocity_doubt: float  # m/s, likewise
+    angle_variance: float  # rad², from movement between samples that are far apart
     readings: float
     mag: Floats3  # as read
     field: Floats3  # in the frame, without the hard iron
@@ -57,7 +58,7 @@ def clear_field(block: Block) -> None:
 @kernel
 def clear(block: Block) -> None:
     block.duration = block.gyr_squared = block.acc_norm = block.push_squared = 0.0
-    block.angle_doubt = block.velocity_doubt = 0.0
+    block.angle_doubt = block.velocity_doubt = block.angle_variance = 0.0
     for i in range(3):
         block.gyr[i] = block.acc[i] = block.push[i] = block.velocity[i] = 0.0
         put3(block.rotation[i], ZERO)

@@ -1,4 +1,4 @@
-"""What clipped, glitching and lost samples may have hidden."""
+"""What clipped, glitching, lost and sparse samples may have hidden."""
 
 import math
 
@@ -6,6 +6,7 @@ from .._kernel import kernel
 from ..geometry._scalar import Vector, largest, norm, subtract
 from ..sensors._record import Floats3, get3, put3
 from ._block import Block
+from ._faults import LOSS_MEMORY
 
 NEAR_LIMIT = 0.95  # of the range or the largest reading yet; a sensor's own calibration moves its limit
 PLATEAU_SAMPLES = 4  # with fewer, shaking makes plateaus by chance
@@ -16,6 +17,8 @@ SATURATION_HOLD = 0.5  # s for which the flag stays up
 SMOOTH_RATE_STEP = 4.0  # rad/s between two samples, up to which they are taken to resolve the motion
 STEP_SHARE = 0.29  # the σ of when an unseen step came, as a share of the time it may have come in
 JOLT_SPEED = 3.0  # m/s in one period, beyond which an acceleration is taken for a glitch
+RESOLVED_PERIOD = 0.025  # s between two samples, in which a limb does nothing that they do not show
+TOO_SLOW_WALK = 0.01  # rad/√s of doubt from the time between samples, at which their rate is to blame
 
 
 class Clipping:
@@ -34,6 +37,8 @@ class Doubts:
     acc: Clipping
     lost_angle: float  # rad that the present run of clipped samples may have hidden
     saturated_for: float  # s for which the flag stays up
+    gyr_step: Floats3  # the last change of the rate, at a low sample rate
+    too_slow_for: float  # s for which the sample rate stays to blame, if the tilt is lost
 
 
 @kernel
@@ -71,6 +76,27 @@ def resume(doubts: Doubts, gyr: Vector, acc: Vector) -> None:
     """For a sample that follows none, so that it is no step."""
     put3(doubts.gyr.last, gyr)
     put3(doubts.acc.last, acc)
+
+
+@kernel
+def weigh_sample_rate(doubts: Doubts, block: Block, gyr: Vector, period: float) -> bool:
+    """Add the turn that may hide between samples. Returns whether they are too far apart for the movement.
+
+    Where they resolve it, the rate changes from one to the next much as it did before.
+    """
+    doubts.too_slow_for -= period
+    if period <= RESOLVED_PERIOD:
+        return False
+    step = subtract(gyr, get3(doubts.gyr.last))
+    bend = norm(subtract(step, get3(doubts.gyr_step)))
+    put3(doubts.gyr_step, step)
+    variance = 0.5 * (STEP_SHARE * bend * (period - RESOLVED_PERIOD)) ** 2
+    block.angle_variance += variance
+    # Rates beyond the gyro's range look rough too, but it is their unit that is wrong.
+    is_too_slow = variance > TOO_SLOW_WALK**2 * period and doubts.gyr.peak < doubts.gyr.limit
+    if is_too_slow:
+        doubts.too_slow_for = LOSS_MEMORY
+    return is_too_slow
 
 
 @kernel

@@ -30,6 +30,7 @@ SENTENCES = {
 WRONG_FIELD_AXES = (
     "the magnetometer's axes are not the gyro's, so the heading is not known; `calibrate mag` finds them"
 )
+RATE_TOO_LOW = "the sample rate is too low for the movement; sample at 50 Hz or more"
 
 DROPPED_RUN = 20  # samples dropped for one cause, less those taken, that make it a fault
 FAULT_TIME = 0.7  # s for which a sign must last; a thrown sensor is back in the hand by then

@@ -82,7 +82,6 @@ class Compass:
     departure: float
     assent: float  # s of motion for which the field has agreed with the earth's
     tried_for: float  # the same without the time at rest
-    failed_for: float  # s of motion for which it has not, since it was taken
     dissent: float  # s of motion for which it has stayed near `rival` instead
     rival: Floats3
     moved_for: float
@@ -171,9 +170,9 @@ def _adopt(compass: Compass, kalman: Kalman, tuning: Tuning, field: Vector) -> N
     restart(kalman, EARTH_FIELD, 3, UNKNOWN_FIELD**2)
     put3(kalman.value, field, EARTH_FIELD)
     put3(compass.earth, field)
-    restart(kalman, DISTURBANCE, 3, tuning.first_disturbance**2 * _strength_squared(compass))
+    restart(kalman, DISTURBANCE, 3, tuning.least_disturbance**2 * _strength_squared(compass))
     compass.has_north = True
-    compass.change = compass.departure = compass.dissent = compass.failed_for = 0.0
+    compass.change = compass.departure = compass.dissent = 0.0
 
 
 @kernel
@@ -191,16 +190,9 @@ def _judge(compass: Compass, tuning: Tuning, field: Vector, up: Vector, change: 
 
 
 @kernel
-def _is_outvoted(
-    compass: Compass, tuning: Tuning, field: Vector, iron: float, duration: float, moved: float
-) -> bool:
+def _is_outvoted(compass: Compass, tuning: Tuning, field: Vector, duration: float, moved: float) -> bool:
     """Whether another field has been steady for long enough, and in enough motion, to be the earth's."""
     wander = 2.0 * tuning.tolerance * norm(get3(compass.earth))
-    if compass.has_rested and compass.tried_for < tuning.trial_time:
-        # A rest lends weight even to what an uncalibrated magnetometer reads, so be lenient with its rival.
-        wander += tuning.wander_by_iron * min(iron, 1.0)
-    if compass.departure >= tuning.tolerance**2 and compass.has_rested and iron > 2.0 * tuning.tolerance:
-        compass.failed_for += moved
     if compass.departure < tuning.tolerance**2:
         compass.tried_for += moved - tuning.novelty_at_rest * duration
         assent = compass.assent + max(moved, tuning.assent_at_rest * duration)
@@ -210,17 +202,18 @@ def _is_outvoted(
         compass.dissent = 0.0
     else:
         compass.dissent += moved
-    has_failed = compass.failed_for > compass.tried_for + tuning.longest_failure
-    return has_failed or compass.dissent > tuning.least_dissent + tuning.dissent_by_assent * compass.assent
+    return compass.dissent > tuning.least_dissent + tuning.dissent_by_assent * compass.assent
 
 
 @kernel
-def _remember(compass: Compass, tuning: Tuning, block: Block, departure: float, moved: float) -> None:
+def _remember(compass: Compass, tuning: Tuning, block: Block, whole: float, moved: float) -> None:
     """Keep the means from which `lasting_variance` is made."""
     compass.moved_for = min(compass.moved_for + moved, tuning.field_memory)
     share = moved / compass.moved_for
     largest = tuning.largest_departure * (1.0 + math.exp(-compass.assent))  # more if none has ever held
-    excess = min(max(departure + compass.change - tuning.tolerance**2, 0.0), largest**2)
+    excess = min(max(whole - tuning.tolerance**2, 0.0), largest**2)
+    if compass.tried_for > tuning.trial_time:  # strength and dip then give a wrong field away
+        excess /= 1.0 + compass.departure / (2.0 * tuning.tolerance) ** 2
     compass.roughness += share * (excess - compass.roughness)
     for i in range(3):
         approach(compass.mean_rotation[i], scaled3(block.field_rotation[i], 1.0 / block.readings), share)
@@ -241,15 +234,18 @@ def observe_field(
     briskness = min(math.sqrt(rate_squared) / tuning.brisk_rate, 1.0)
     moved = duration * min(tuning.novelty_at_rest + briskness, 1.0)
     up, held = direction(get3(value, GRAVITY)), math.exp(-duration / tuning.alarm_memory)
-    _remember(compass, tuning, block, _judge(compass, tuning, field, up, change, held), moved)
+    whole = _judge(compass, tuning, field, up, change, held)
+    _remember(compass, tuning, block, whole, moved)
 
-    size = tuning.least_disturbance**2 + compass.departure
-    kept = math.exp(-moved / tuning.disturbance_time - tuning.renewal_by_change * change / size)
-    fade(kalman, DISTURBANCE, kept, unit * size)
+    size = tuning.least_disturbance**2 + compass.departure + tuning.disturbance_by_whole * whole
+    fade(kalman, DISTURBANCE, math.exp(-moved / tuning.disturbance_time), unit * size)
+    # A field that was seen only briefly may have been that of one place, so it gives way the more readily.
+    doubt = tuning.earth_by_departure * min(compass.departure, tuning.tolerance**2)
+    widen(kalman, EARTH_FIELD, 3, unit * doubt * moved / compass.moved_for)
     widen(kalman, DISTURBANCE, 3, unit * tuning.disturbance_by_change * change)
     iron_change = briskness * max(change - tuning.tolerance**2, 0.0)  # only turning can show iron
     widen(kalman, HARD_IRON, 3, unit * tuning.iron_by_change * iron_change)
-    if _is_outvoted(compass, tuning, field, norm(get3(value, HARD_IRON)), duration, moved):
+    if _is_outvoted(compass, tuning, field, duration, moved):
         widen(kalman, HARD_IRON, 3, unit * compass.departure)  # it may have been iron that misled us
         _adopt(compass, kalman, tuning, field)
         compass.assent = compass.tried_for = 0.0
@@ -259,8 +255,7 @@ def observe_field(
     depend(kalman, HARD_IRON, scaled3x3(block.field_rotation, share))
     for i in range(3):
         kalman.jacobian[i][FIELD_DELAY] = block.field_by_delay[i] * share
-    noise = tuning.field_noise**2 + tuning.field_noise_by_rate**2 * rate_squared
-    noise += tuning.field_noise_by_change * compass.change
+    noise = tuning.field_noise**2 + tuning.field_noise_by_change * compass.change
     residual = subtract(field, add(get3(value, EARTH_FIELD), get3(value, DISTURBANCE)))
     observe(kalman, residual, unit * noise / duration)
 

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from math import inf
 from typing import Any
 
 import numpy as np
+from numpy import ndarray  # this and inf by name, as looking them up costs a twentieth of an update
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, as_floats, within
@@ -15,10 +16,10 @@ from .._kernel import without_dispatch
 from ..geometry._scalar import Quaternion
 from ..sensors._record import allocate
 from ..sensors._samples import GRAVITY
-from ._faults import SENTENCES, WRONG_FIELD_AXES
+from ._faults import CONTRADICTION, GYR_IN_DEGREES, RATE_TOO_LOW, SENTENCES, WRONG_FIELD_AXES
 from ._kalman import UNKNOWN_ANGLE_VARIANCE
 from ._state import COUNT_NAMES, REWINDS, UNUSABLE_FIELD, State
-from ._step import DROPPED, MAX_GAP, TAKEN, step, step_rows
+from ._step import MAX_GAP, step, step_rows
 from ._tuning import DEFAULTS
 
 _NO_FIELD = (math.nan, math.nan, math.nan, math.nan)
@@ -95,32 +96,27 @@ class OrientationFilter:
     def update_field(self, t: float, mag: Any) -> None:
         """Take a field (x, y, z) in any unit, at its own rate. It is used with the next IMU sample."""
         try:
-            x, y, z = mag.tolist() if type(mag) is np.ndarray else mag
-            field = (float(t), float(x), float(y), float(z))
+            x, y, z = mag.tolist() if type(mag) is ndarray else map(float, mag)
+            if x + y + z <= inf:  # the quickest test for numbers without a NaN
+                self._field = (float(t), x, y, z)
+            else:
+                self._state["counts"][UNUSABLE_FIELD] += 1
         except (TypeError, ValueError, OverflowError):
             raise InputError("t must be a number, and mag three numbers") from None
-        if math.isnan(field[1] + field[2] + field[3]):
-            self._state["counts"][UNUSABLE_FIELD] += 1
-        else:
-            self._field = field
 
     def update(self, t: float, gyr: Any, acc: Any) -> Quaternion | None:
         """Take rad/s and m/s² at `t` seconds. Returns q_world_sensor (w, x, y, z), or None if dropped."""
         try:
-            gx, gy, gz = gyr.tolist() if type(gyr) is np.ndarray else gyr
-            ax, ay, az = acc.tolist() if type(acc) is np.ndarray else acc
-            t, gx, gy, gz = float(t), float(gx), float(gy), float(gz)
-            ax, ay, az = float(ax), float(ay), float(az)
-        except (TypeError, ValueError, OverflowError):
-            raise InputError("t must be a number, and gyr and acc three numbers each") from None
-        outcome, quat = _direct_step()(self._states, t, gx, gy, gz, ax, ay, az, self._field)
+            gx, gy, gz = gyr.tolist() if type(gyr) is ndarray else gyr
+            ax, ay, az = acc.tolist() if type(acc) is ndarray else acc
+            quat = _step(self._states, t, gx, gy, gz, ax, ay, az, self._field)
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError("t must be a number, and gyr and acc three numbers each") from error
         self._field = _NO_FIELD
-        if outcome == TAKEN:
-            return quat
-        if outcome == DROPPED:
-            return None
-        self._start_afresh(t)
-        return self.update(t, (gx, gy, gz), (ax, ay, az))
+        if quat is None and self._state["rewound"]:
+            self._start_afresh(float(t))
+            return self.update(t, (gx, gy, gz), (ax, ay, az))
+        return quat
 
     def update_batch(
         self, t: ArrayLike, gyr: ArrayLike, acc: ArrayLike, mag: ArrayLike | None = None
@@ -201,6 +197,8 @@ class OrientationFilter:
     def suspicions(self) -> list[str]:
         """The likeliest fault of the input, if there is one, as a sentence for the user."""
         suspicion = int(self._state["faults"]["suspicion"])
+        if suspicion in (GYR_IN_DEGREES, CONTRADICTION) and self._state["doubts"]["too_slow_for"] > 0.0:
+            return [RATE_TOO_LOW]
         if suspicion:
             return [SENTENCES[suspicion]]
         return [WRONG_FIELD_AXES] if self._state["compass"]["axes"]["are_wrong"] else []
@@ -211,10 +209,14 @@ class OrientationFilter:
         return dict(zip(COUNT_NAMES, map(int, self._state["counts"])))
 
 
-@cache
-def _direct_step() -> Callable[..., tuple[int, Quaternion]]:
-    """Looking at the arguments' types would take longer than the step itself."""
-    return without_dispatch(step, allocate(State), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, _NO_FIELD)
+def _first_step(*arguments: Any) -> Quaternion | None:
+    """Compile, and give way to a step that does not spend half its time on the arguments' types."""
+    global _step
+    _step = without_dispatch(step, allocate(State), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, _NO_FIELD)
+    return _step(*arguments)
+
+
+_step: Callable[..., Quaternion | None] = _first_step
 
 
 def checked_readings(

@@ -8,12 +8,12 @@ linearly, so it needs no alignment and works from any attitude. `fuse` and `_cor
 import math
 
 from .._kernel import kernel
-from ..geometry._scalar import Vector, as_matrix, conjugate, multiply, norm, normalize, rotate, scale
+from ..geometry._scalar import Vector, conjugate, multiply, norm, normalize, rotate, scale
 from ..sensors._record import get3, get4, put3, put4
 from ..sensors._samples import GRAVITY as ONE_G
 from ._bias import REST_TIME, follow_steadiness, observe_rest
 from ._block import add_sample, clear, corrected_rate, rate_squared, turn
-from ._doubts import resume, weigh_doubts
+from ._doubts import resume, weigh_doubts, weigh_sample_rate
 from ._faults import diagnose, forgive, note_lost_tilt, watch
 from ._field import add_field, admit_field, observe_field, watch_axes
 from ._gravity import assume_any_sensor, bound_velocity, follow_activity, is_tilt_lost, predict, seek_gravity
@@ -29,7 +29,7 @@ from ._kalman import (
     restart,
     widen,
 )
-from ._state import REALIGNMENTS, SATURATED, UNUSABLE_FIELD, State, publish, read_world
+from ._state import REALIGNMENTS, SATURATED, UNDERSAMPLED, UNUSABLE_FIELD, State, publish, read_world
 
 BLOCK_TIME = 0.199  # s between corrections; more of them were no more accurate
 LINEAR_ANGLE = 0.1  # rad of doubt up to which a turn of the frame counts as small
@@ -44,6 +44,7 @@ def fuse(state: State, gyr: Vector, acc: Vector, dt: float, field_age: float) ->
     block, kalman, compass = state.block, state.kalman, state.compass
     lost = dt - state.clock.period if dt > LOST_SAMPLE * state.clock.period else 0.0
     before, rate = corrected_rate(kalman, get3(state.doubts.gyr.last)), corrected_rate(kalman, gyr)
+    state.counts[UNDERSAMPLED] += weigh_sample_rate(state.doubts, block, gyr, dt - lost)
     state.counts[SATURATED] += weigh_doubts(state.doubts, block, gyr, acc, dt, lost)
     middle, end = turn(get4(state.q_frame_sensor), before, rate, dt, lost)
     put4(state.q_frame_sensor, end)
@@ -70,7 +71,7 @@ def fuse(state: State, gyr: Vector, acc: Vector, dt: float, field_age: float) ->
 @kernel
 def _correct(state: State, acc: Vector) -> None:
     block, kalman, tuning, compass, rest = state.block, state.kalman, state.tuning, state.compass, state.rest
-    bias, rotation = get3(state.gyr_bias), as_matrix(get4(state.q_frame_sensor))
+    bias = get3(state.gyr_bias)
     watch(state.faults, block, get3(kalman.value, GRAVITY))
     follow_steadiness(rest, block)
     had_wrong_axes = compass.axes.are_wrong
@@ -86,7 +87,7 @@ def _correct(state: State, acc: Vector) -> None:
     if state.doubts.lost_angle > LINEAR_ANGLE:  # the gyro is clipping, and the frame adrift
         forgive(state.faults)
     else:
-        speed = bound_velocity(state.motion, kalman, tuning, block, rotation)
+        speed = bound_velocity(state.motion, kalman, tuning, block)
         observe_rest(rest, kalman, tuning, block, bias)
         compass.has_rested = rest.has_rested
         if block.readings > 0.0 and not compass.axes.are_wrong:
@@ -104,9 +105,6 @@ def _correct(state: State, acc: Vector) -> None:
 def _begin_block(state: State) -> None:
     clear(state.block)
     put4(state.q_frame_sensor, normalize(get4(state.q_frame_sensor)))
-    rotation = as_matrix(get4(state.q_frame_sensor))
-    for i in range(3):
-        put3(state.motion.last_rotation[i], rotation[i])
 
 
 @kernel

@@ -4,9 +4,7 @@ import math
 
 from .._kernel import kernel
 from ..geometry._scalar import (
-    Matrix,
     Vector,
-    add,
     cross_matrix,
     diagonal,
     direction,
@@ -16,7 +14,7 @@ from ..geometry._scalar import (
     subtract,
     times,
 )
-from ..sensors._record import Floats3x3, get3, put3
+from ..sensors._record import get3, put3
 from ..sensors._samples import GRAVITY as ONE_G
 from ._block import Block, scaled3, scaled3x3
 from ._kalman import (
@@ -27,7 +25,6 @@ from ._kalman import (
     GRAVITY,
     GYR_BIAS,
     GYR_MATRIX,
-    LEVER,
     VELOCITY,
     Kalman,
     depend,
@@ -57,16 +54,13 @@ class Motion:
     activity: float  # from 0 for a body that lies still, to 1 for one that is surely on the move
     speed_squared: float  # these two are recent means
     push_squared: float
-    last_rotation: Floats3x3  # at the end of the block before
 
 
 @kernel
 def assume_any_sensor(kalman: Kalman, tuning: Tuning) -> None:
     restart(kalman, GYR_BIAS, 3, WIDEST_BIAS**2)
-    for i in range(9):
-        restart(kalman, GYR_MATRIX + i, 1, (tuning.gyr_misalignment if i % 4 else tuning.gyr_scale) ** 2)
+    restart(kalman, GYR_MATRIX, 9, tuning.gyr_matrix**2)
     restart(kalman, ACC_BIAS, 3, tuning.acc_bias**2)
-    restart(kalman, LEVER, 3, tuning.lever**2)
 
 
 @kernel
@@ -95,6 +89,7 @@ def predict(kalman: Kalman, tuning: Tuning, block: Block, rate_squared: float) -
             kalman.jacobian[i][GYR_MATRIX + j] = block.rotation_by_rate[i][j]
     by_turn = cross_matrix(down) + cross_matrix(scale(get3(kalman.value, EARTH_FIELD), -1.0))
     walk = tuning.angle_walk**2 * (1.0 + rate_squared) * duration + block.angle_doubt**2
+    walk += block.angle_variance
     shear(kalman, _TURNED, (*by_turn, direction(down)), walk)
     widen(kalman, GRAVITY, 3, tuning.gravity_walk**2 * duration)
     widen(kalman, GYR_BIAS, 3, tuning.gyr_bias_walk**2 * duration)
@@ -108,39 +103,31 @@ def predict(kalman: Kalman, tuning: Tuning, block: Block, rate_squared: float) -
 def follow_activity(motion: Motion, tuning: Tuning, block: Block, rate_squared: float) -> None:
     motion.age += block.duration
     push_squared = min(block.push_squared / block.duration, ONE_G**2)
-    motion.push_squared += min(block.duration / ACTIVITY_MEMORY, 1.0) * (push_squared - motion.push_squared)
+    share = min(block.duration / min(motion.age, ACTIVITY_MEMORY), 1.0)
+    motion.push_squared += share * (push_squared - motion.push_squared)
     guess = tuning.speed_by_rate**2 * rate_squared
     share = min(block.duration / min(motion.age, tuning.speed_memory), 1.0)
     motion.activity = min(motion.activity + share * (guess / tuning.least_speed**2 - motion.activity), 1.0)
 
 
 @kernel
-def bound_velocity(motion: Motion, kalman: Kalman, tuning: Tuning, block: Block, rotation: Matrix) -> float:
-    """Observe that the velocity is a swing about a joint, a course, and noise as large as it has lately been.
-
-    `rotation` is that at the block's end. Returns the speed beside the swing.
-    """
-    duration, value, last = block.duration, kalman.value, scaled3x3(motion.last_rotation, 1.0)
-    by_course = scaled3x3(block.rotation, -1.0 / duration)
-    by_lever = (
-        scale(subtract(last[0], rotation[0]), 1.0 / duration),
-        scale(subtract(last[1], rotation[1]), 1.0 / duration),
-        scale(subtract(last[2], rotation[2]), 1.0 / duration),
-    )
-    travel = add(scaled3(block.velocity, 1.0 / duration), times(by_lever, get3(value, LEVER)))
-
-    speed_squared = min(dot(travel, travel), tuning.top_speed**2)
+def bound_velocity(motion: Motion, kalman: Kalman, tuning: Tuning, block: Block) -> float:
+    """Observe that the velocity is a course, and noise as large as it has lately been. Returns the speed."""
+    duration = block.duration
+    velocity, by_course = scaled3(block.velocity, 1.0 / duration), scaled3x3(block.rotation, -1.0 / duration)
+    speed_squared = min(dot(velocity, velocity), tuning.top_speed**2)
     motion.speed_squared += min(duration / tuning.speed_memory, 1.0) * (speed_squared - motion.speed_squared)
-    likely = max(motion.speed_squared, tuning.least_speed**2 * motion.activity)
+    # The estimated speed is drawn to zero, so a body that turns or is pushed is taken to move all the same.
+    least = max(tuning.least_speed**2 * motion.activity, tuning.speed_by_push**2 * motion.push_squared)
+    likely = max(motion.speed_squared, least)
 
     fade(kalman, COURSE, math.exp(-duration / tuning.course_memory), likely)
-    residual = subtract(scale(travel, -1.0), times(by_course, get3(value, COURSE)))
+    residual = subtract(scale(velocity, -1.0), times(by_course, get3(kalman.value, COURSE)))
     depend(kalman, VELOCITY, diagonal(1.0))
     depend(kalman, GRAVITY, diagonal(0.5 * duration))  # the mean velocity is half a block old
     depend(kalman, COURSE, by_course)
-    depend(kalman, LEVER, by_lever)
     observe(kalman, residual, (tuning.still_noise**2 + likely) / duration)
-    return norm(travel)
+    return norm(velocity)
 
 
 @kernel

@@ -16,15 +16,14 @@ GRAVITY = 0  # m/s² upwards, in the frame
 VELOCITY = 3  # m/s, in the frame
 EARTH_FIELD = 6  # in the frame, and in units of the first reading, as are the next two
 DISTURBANCE = 9  # in the frame
-HARD_IRON = 12  # in the sensor's axes, as are the next five
+HARD_IRON = 12  # in the sensor's axes, as are the next four
 GYR_BIAS = 15  # rad/s
 GYR_MATRIX = 18  # 3×3 scale errors and misalignment
 ACC_BIAS = 27  # m/s²
 COURSE = 30  # m/s, the part of the velocity that turns with the sensor
-LEVER = 33  # m, from the point that it swings about
-DRIFT = 36  # one: rad about the vertical from the levelled frame to the world, for want of a field
-FIELD_DELAY = 37  # one: s by which the magnetometer lags the gyro
-SIZE = 40  # two are spare, as processors take eight numbers at a time
+DRIFT = 33  # one: rad about the vertical from the levelled frame to the world, for want of a field
+FIELD_DELAY = 34  # one: s by which the magnetometer lags the gyro
+SIZE = 36  # one is spare, as processors take four numbers at a time
 
 UNKNOWN_ANGLE_VARIANCE = math.pi**2 / 3  # of an angle spread evenly round the circle
 

@@ -48,11 +48,14 @@ COUNT_NAMES = (
     "rewinds",
     "saturated",
     "realignments",
+    "undersampled",
 )
-UNUSABLE, UNUSABLE_FIELD, REPEATED_STAMP, LATE, GAPS, REWINDS, SATURATED, REALIGNMENTS = range(8)
+UNUSABLE, UNUSABLE_FIELD, REPEATED_STAMP, LATE, GAPS, REWINDS = range(6)
+SATURATED, REALIGNMENTS, UNDERSAMPLED = range(6, 9)
 
 CONVERGED_TILT = 0.045  # rad, 1σ about each axis
-UNCONVERGED_TILT = 0.06  # rad, a little more, lest the flag flicker
+UNCONVERGED_TILT = 0.05  # rad, a little more, lest the flag flicker
+WITHOUT_FIELD = 0.75  # of those two, as nothing then tells a lasting push from the gyro's bias
 STAMP_SPREAD = 0.4  # the σ of a stamp's error, as a share of the stamps' scatter
 
 
@@ -61,6 +64,7 @@ class State:
     constant_dt: float  # zero to use the stamps
     latency: float
     started: bool
+    rewound: bool  # the last single sample was not taken, as time went back
     t: float
     clock: Clock
     frozen_run: int  # samples in a row with the same stamp
@@ -105,7 +109,7 @@ def _level(state: State, gravity: Vector) -> Matrix:
 def read_world(state: State) -> None:
     """Find the world in the frame, from gravity and the earth's field, and the covariance of that."""
     kalman, compass, tuning = state.kalman, state.compass, state.tuning
-    pull, gain = narrow_bias(kalman, tuning)
+    pull, gain = narrow_bias(kalman, tuning, compass.unit > 0.0)
     gravity, earth = _narrowed(kalman, GRAVITY, pull), _narrowed(kalman, EARTH_FIELD, pull)
     put3(state.gyr_bias, _narrowed(kalman, GYR_BIAS, pull))
     put3(compass.earth, earth)
@@ -177,4 +181,5 @@ def publish(state: State, rate: Vector) -> None:
             covariance[i][j] = covariance[j][i] = slow[i][j] + timing * smear[i] * smear[j]
         covariance[i][i] += hidden
     tilt_variance = 0.5 * (slow[0][0] + slow[1][1]) + hidden
-    state.converged = tilt_variance < (UNCONVERGED_TILT if state.converged else CONVERGED_TILT) ** 2
+    limit = UNCONVERGED_TILT if state.converged else CONVERGED_TILT
+    state.converged = tilt_variance < (limit if state.compass.unit > 0.0 else WITHOUT_FIELD * limit) ** 2

@@ -134,11 +134,13 @@ def step(
     ay: float,
     az: float,
     field: tuple[float, float, float, float],
-) -> tuple[int, Quaternion]:
+) -> Quaternion | None:
     """One sample, after a `field` (t, x, y, z) that may be NaN. Plain numbers are the quickest to pass."""
     state = states[0]
     _hold_field(state, field[0], (field[1], field[2], field[3]))
-    return _advance(state, t, (gx, gy, gz), (ax, ay, az)), get4(state.quat)
+    outcome = _advance(state, float(t), (float(gx), float(gy), float(gz)), (float(ax), float(ay), float(az)))
+    state.rewound = outcome == REWOUND
+    return get4(state.quat) if outcome == TAKEN else None
 
 
 @entry

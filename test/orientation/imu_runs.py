@@ -74,6 +74,12 @@ def waving(seed=0, *, swing=0.7, reach=0.1, start=LEVEL, still_until=-10.0):
     return motion
 
 
+def shaking():
+    """A hand that moves four times as fast, as in sport."""
+    hand = waving(swing=0.35, reach=0.02)
+    return lambda t: hand(4.0 * t)
+
+
 def walking(seed=0):
     """The same hand, carried about a room at some 0.9 m/s."""
     hand, rng = waving(seed), np.random.default_rng([seed, 2])
@@ -134,7 +140,7 @@ def simulate(motion, seconds, *, rate=100.0, seed=0, errors=CONSUMER_IMU, field=
 
 
 def with_typical_errors(motion, seconds, seed):
-    """A sensor and a room drawn from the spreads that docs/orientation.md says the filter assumes."""
+    """A sensor and a room drawn from the spreads that the filter assumes, in orientation/_tuning.py."""
     rng = np.random.default_rng([seed, 1])
     strength = np.linalg.norm(EARTH_FIELD)
     knots = np.arange(0.0, seconds + 4.0, 4.0)
@@ -144,7 +150,7 @@ def with_typical_errors(motion, seconds, seed):
         return EARTH_FIELD + np.stack([np.interp(t, knots, axis) for axis in local], axis=1)
 
     run = simulate(motion, seconds, seed=seed, errors=ImuErrors(gyr_bias=0.01, acc_bias=0.12), field=field)
-    run.gyr += run.gyr @ rng.normal(0, 0.004 + 0.003 * np.eye(3))
+    run.gyr += run.gyr @ rng.normal(0, 0.0045, (3, 3))
     delay = abs(rng.normal(0, 0.03))
     run.mag = np.stack([np.interp(run.t - delay, run.t, axis) for axis in run.mag.T], axis=1)
     run.mag += rng.normal(0, 0.03 * strength, 3)

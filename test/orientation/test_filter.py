@@ -33,7 +33,7 @@ def test_first_sample_gives_the_attitude_whatever_it_is(rotvec):
     estimates, _ = run.filtered()
     assert run.total_degrees(estimates).max() < 1e-3
     assert not estimates.converged[0]
-    assert estimates.converged[run.during(0.7)].all()
+    assert estimates.converged[run.during(0.6)].all()  # three corrections: stillness has to show itself first
 
 
 def test_the_world_is_east_north_up():
@@ -47,8 +47,8 @@ def test_the_world_is_east_north_up():
 def test_follows_motion_from_a_moving_start(rate):
     run = simulate(waving(start=quat_from_rotvec([3.0, 0.5, 0.0])), 20, rate=rate)
     estimates, estimator = run.filtered()
-    assert estimates.converged[run.during(7)].all()
-    assert rms(run.tilt_degrees(estimates)[run.during(8)]) < 0.7
+    assert estimates.converged[run.during(3.5)].all()  # until then a bias of 5°/s could hide a tilt
+    assert rms(run.tilt_degrees(estimates)[run.during(8)]) < 0.5
     assert rms(run.total_degrees(estimates)[run.during(8)]) < 1.2
     assert not (estimates.rest.any() or estimates.saturated.any() or estimates.mag_disturbed.any())
     assert not any(estimator.counts.values())
@@ -58,7 +58,7 @@ def test_acceleration_is_not_taken_for_gravity():
     run = simulate(waving(swing=0.2, reach=0.6), 25)
     estimates, estimator = run.filtered()
     assert np.linalg.norm(run.acc, axis=1).std() > 1.5
-    assert rms(run.tilt_degrees(estimates)[run.during(12)]) < 1.8
+    assert rms(run.tilt_degrees(estimates)[run.during(12)]) < 1.5
     assert estimator.counts["realignments"] == 0
 
 
@@ -66,8 +66,9 @@ def test_without_a_field_yaw_starts_at_zero_and_its_variance_grows():
     run = simulate(waving(start=quat_from_rotvec([0.6, -0.4, 2.0])), 20).without_field()
     estimates, _ = run.filtered()
     assert euler_from_quat(estimates.quat[0], order="ZYX")[0] == pytest.approx(0, abs=1e-9)
-    assert (np.diff(estimates.covariance[[0, 100, 500, 1000], 2, 2]) > 0).all()
-    assert rms(run.tilt_degrees(estimates)[run.during(8)]) < 0.8
+    # Only at first: as the motion shows the bias, it also shows what that has done to the heading.
+    assert (np.diff(estimates.covariance[[0, 100, 200, 400], 2, 2]) > 0).all()
+    assert rms(run.tilt_degrees(estimates)[run.during(8)]) < 0.6
 
 
 @pytest.mark.parametrize("seed", range(3 if COMPILED else 1))
@@ -78,15 +79,22 @@ def test_a_bias_that_the_motion_does_not_show_is_not_invented(seed):
     assert np.degrees(np.ptp(run.error(estimates)[run.during(5), 2])) < 12
 
 
+def test_a_small_bias_about_the_vertical_is_learnt_from_the_field():
+    run = simulate(circling(), 45, rate=50, errors=ImuErrors(gyr_bias=0.0, acc_bias=0.05))
+    run.gyr[:, 2] += np.radians(0.4)
+    estimates, _ = run.filtered()
+    assert np.degrees(estimates.gyr_bias[run.during(35), 2]) == pytest.approx(0.4, abs=0.15)
+
+
 @pytest.mark.parametrize("phase", [0.0, 0.8, 1.6, 2.4])
 def test_a_start_in_flight_is_not_confidently_wrong(phase):
     run = simulate(
-        flying(phase), 25, rate=50, errors=ImuErrors(acc_noise=1.0, gyr_noise=0.03)
+        flying(phase), 40, rate=50, errors=ImuErrors(acc_noise=1.0, gyr_noise=0.03)
     ).without_field()
     estimates, _ = run.filtered()
     tilt, covariance = run.tilt_degrees(estimates), estimates.covariance
     assert np.mean(tilt < 3 * np.degrees(np.sqrt(covariance[:, 0, 0] + covariance[:, 1, 1]))) > 0.99
-    assert tilt.max() > 10 and tilt[estimates.converged].max() < 10 and estimates.converged[-1]
+    assert tilt.max() > 10 and tilt[estimates.converged].max() < 7 and estimates.converged[-1]
 
 
 def test_a_field_that_starts_late_is_used_at_once():
@@ -130,7 +138,8 @@ def test_a_slow_turn_after_rest_is_followed_without_a_field():
     run = simulate(turning((0, 0, 0.03), since=3.0), 15).without_field()
     estimates, _ = run.filtered()
     assert estimates.rest[250] and not estimates.rest[run.during(3.5)].any()
-    assert run.total_degrees(estimates).max() < 2.5  # of a turn of 21°
+    # Of a turn of 21°. Two seconds of rest leave open that the gyro is trimmed, so its bias is taken as less.
+    assert run.total_degrees(estimates).max() < 2.2
 
 
 def test_a_turn_taken_for_bias_is_given_up_when_it_stops():
@@ -151,7 +160,7 @@ def test_a_passing_disturbance_is_flagged_and_drags_neither_heading_nor_tilt(mot
     assert estimates.mag_disturbed[run.during(12.2, 18)].all()
     assert not estimates.mag_disturbed[~run.during(12, 25)].any()
     assert run.total_degrees(estimates)[run.during(10)].max() < 3  # the field points 68° off
-    assert run.tilt_degrees(estimates)[run.during(10)].max() < 1.2
+    assert run.tilt_degrees(estimates)[run.during(10)].max() < 0.6
 
 
 def test_recovers_from_a_disturbed_start():
@@ -185,7 +194,7 @@ def test_a_lasting_new_field_is_accepted_even_at_rest():
 def test_hard_iron_and_delay_are_learnt(iron):
     run = simulate(waving(swing=1.0), 36)
     run.mag = np.vstack([run.mag[[0, 0, 0]], run.mag[:-3]]) + iron
-    assert rms(run.total_degrees(run.filtered()[0])[run.during(30)]) < 2
+    assert rms(run.total_degrees(run.filtered()[0])[run.during(30)]) < 1.5
 
 
 @pytest.mark.parametrize("seed", range(4 if COMPILED else 1))
@@ -220,7 +229,8 @@ def test_covariance_is_consistent_with_the_errors_it_assumes():
     motions = (waving, walking, lambda seed: resting())
     runs = [with_typical_errors(motions[seed % 3](seed), 15, seed) for seed in range(90 if COMPILED else 12)]
     scores = np.array([nees(run, run.filtered()[0]) for run in runs])
-    lowest, highest = (1.4, 3.8) if COMPILED else (1.0, 5.0)  # fewer runs scatter more
+    # Below the ideal 3, as the covariance also allows for a bare gyro and for a misleading field.
+    lowest, highest = (1.7, 3.8) if COMPILED else (1.3, 5.0)  # fewer runs scatter more
     assert lowest < scores[:, 200:].mean() < highest
     assert scores[:, :200].mean() < highest
     assert np.mean(scores > 14.2) < 0.02  # 3σ for three degrees of freedom
@@ -231,7 +241,7 @@ def test_latency_carries_the_estimate_forward():
     late = run[:-2]
     late.truth = run.truth[2:]
     errors = [rms(late.tilt_degrees(late.filtered(latency=lag)[0])[800:]) for lag in (0.0, 0.02)]
-    assert errors[0] > 1.0 and errors[1] < 0.3 * errors[0]
+    assert errors[0] > 1.0 and errors[1] < 0.5  # eight seconds after a start in motion, still settling
 
 
 def test_single_samples_and_any_blocks_give_the_same_numbers():
@@ -271,6 +281,16 @@ def test_single_samples_and_any_blocks_give_the_same_numbers():
     )
 
 
+@pytest.mark.parametrize("kind", [list, np.array, np.float32, np.int16])
+def test_any_kind_of_numbers_gives_the_same_attitude(kind):
+    def attitude(kind):
+        estimator = OrientationFilter()
+        estimator.update_field(0, kind([200, 100, -440]))
+        return estimator.update(0, kind([0, 1, 0]), kind([1, 2, 9]))
+
+    assert attitude(kind) == attitude(lambda values: tuple(map(float, values)))
+
+
 def test_a_copy_goes_on_by_itself():
     run = simulate(waving(), 3)
     _, original = run[:150].filtered()
@@ -297,6 +317,10 @@ def test_reset_forgets_everything():
         (lambda: OrientationFilter(acc_range=2.0), "acc_range"),
         (lambda: OrientationFilter(gyr_range="2000"), "gyr_range"),
         (lambda: OrientationFilter().update(0.0, (0, 0), (0, 0, 9.81)), "three numbers"),
+        (lambda: OrientationFilter().update(None, (0, 0, 0), (0, 0, 9.81)), "t must be a number"),
+        (lambda: OrientationFilter().update(0.0, np.zeros((3, 1)), (0, 0, 9.81)), "three numbers"),
+        (lambda: OrientationFilter().update(0.0, (0, 0, 0), (0, 0, 10**400)), "three numbers"),
+        (lambda: OrientationFilter().update_field(0.0, np.ones((3, 1))), "three numbers"),
         (lambda: OrientationFilter().update_field(0.0, None), "three numbers"),
         (lambda: OrientationFilter().update_batch([0.0], [[0, 0, 0]], [[0, 0, 9.81]] * 2), "acc"),
     ],

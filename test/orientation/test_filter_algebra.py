@@ -60,8 +60,9 @@ def test_observe_is_the_kalman_update(problem):
     assert np.array(kalman["covariance"]) == pytest.approx(covariance - gain @ jacobian @ covariance)
 
 
+@pytest.mark.parametrize("has_field", [False, True])
 @pytest.mark.parametrize("size", [0.001, 0.01, 0.1])
-def test_narrowing_the_bias_is_a_sum_of_three_filters(size):
+def test_narrowing_the_bias_is_a_sum_of_filters(size, has_field):
     seen, noise = size * np.array([1.0, -0.5, 0.2]), np.diag([0.002, 0.004, 0.03]) ** 2
 
     def posterior(variance):
@@ -77,9 +78,9 @@ def test_narrowing_the_bias_is_a_sum_of_three_filters(size):
     values[BIAS], covariance[BIAS, BIAS] = wide, doubt
     fill(state["kalman"]["value"], values)
     fill(state["kalman"]["covariance"], covariance)
-    pull, gain = narrow_bias(state["kalman"], state["tuning"])
+    pull, gain = narrow_bias(state["kalman"], state["tuning"], has_field)
 
-    spreads = (Tuning.gyr_bias_trimmed, Tuning.gyr_bias_typical, Tuning.gyr_bias_large)
+    spreads = (Tuning.gyr_bias_trimmed, Tuning.gyr_bias_typical, Tuning.gyr_bias_large)[has_field:]
     weights, means, covariances = map(
         np.array, zip(*(posterior(1 / (s**-2 + WIDEST_BIAS**-2)) for s in spreads))
     )

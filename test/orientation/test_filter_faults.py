@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from orientation.imu_runs import CHIP_AXES, resting, rms, simulate, turning, waving
+from orientation.imu_runs import CHIP_AXES, resting, rms, shaking, simulate, turning, waving
 
 from imu_kinematics._kernel import COMPILED
 from imu_kinematics.geometry import (
@@ -140,13 +140,14 @@ DAMAGE = {
 @pytest.mark.parametrize("length", [1, 60] if COMPILED else [60])
 @pytest.mark.parametrize("kind", DAMAGE)
 def test_recovers_soon_after_good_data(kind, length):
-    run = simulate(waving(), 9)
+    run = simulate(waving(), 10)
     signal, value = DAMAGE[kind]
     getattr(run, signal)[500 - length : 500] = value
     estimates, estimator = run.filtered()
-    assert estimates.converged[880:].all()
-    assert run.tilt_degrees(estimates)[650:].max() < 5  # as good as a cold start in this motion
-    assert run.total_degrees(estimates)[800:].max() < 10
+    # At worst all that was learnt is dropped, and a new start in motion must rule out a large bias again.
+    assert estimates.converged[900:].all()
+    assert run.tilt_degrees(estimates)[650:].max() < 5
+    assert run.total_degrees(estimates)[700:].max() < 10
     assert sum(estimator.counts.values()) >= length
     assert not estimator.suspicions
 
@@ -179,7 +180,7 @@ def test_clipping_is_flagged_and_the_covariance_owns_up(told):
     tilt, sigma = run.tilt_degrees(estimates), np.degrees(np.sqrt(estimates.covariance[:, 0, 0]))
     assert tilt.max() > 30 and not estimates.converged[tilt.argmax()]
     assert (tilt < 4 * sigma)[run.during(4)].all()
-    assert tilt[run.during(6)].max() < 3
+    assert tilt[run.during(5.3)].max() < 3
 
 
 @pytest.mark.parametrize("rate", [50, 100, 400])
@@ -253,6 +254,22 @@ def test_wiring_faults_are_named_and_nothing_stays_confident(spoil, named, swing
     assert np.diag(estimator.covariance).min() > 1
 
 
+@pytest.mark.parametrize("every", [10, 20])
+def test_the_covariance_covers_what_happens_between_sparse_samples(every):
+    run = simulate(shaking(), 30)[::every]
+    estimates, estimator = run.filtered()
+    tilt, covariance = run.tilt_degrees(estimates), estimates.covariance
+    assert rms(tilt) > 3 and estimator.counts["undersampled"] > len(run.t) / 2
+    assert (tilt < 3 * np.degrees(np.sqrt(covariance[:, 0, 0] + covariance[:, 1, 1]))).all()
+    assert tilt[estimates.converged].max(initial=0) < 7
+
+
+def test_a_gyro_in_degrees_is_not_put_down_to_a_low_sample_rate():
+    run = simulate(waving(), 6, rate=20)
+    run.gyr *= 57.3
+    assert "deg/s" in run.filtered()[1].suspicions[0]
+
+
 def test_a_gyro_that_turns_while_all_else_stands_still_is_named():
     run = simulate(resting(), 5)
     run.gyr += [0, 0, 0.5]
@@ -271,8 +288,8 @@ def test_a_suspicion_ends_with_its_cause():
     run.acc[:400] /= 9.81
     estimates, estimator = run.filtered()
     assert not estimator.suspicions
-    assert estimates.converged[1150:].all()
-    assert run.tilt_degrees(estimates)[700:].max() < 4
+    assert estimates.converged[850:].all()  # as after a start in motion, since all that was learnt is dropped
+    assert run.tilt_degrees(estimates)[600:].max() < 4
 
 
 @pytest.mark.parametrize("seed", range(100 if COMPILED else 6))
@@ -312,7 +329,7 @@ def test_no_input_yields_a_bad_quaternion_or_covariance(seed):
     ("part", "named"), [(slice(6), "is frozen"), (1, "gyr_y is stuck"), (slice(3, 6), "is frozen")]
 )
 def test_a_reading_that_freezes_is_named_and_never_passes_for_converged(part, named):
-    run = simulate(waving(), 20)
+    run = simulate(waving(), 26)  # a new start in motion and without a field takes ten seconds to converge
     readings, estimator = np.hstack([run.gyr, run.acc]), OrientationFilter()
     first = np.flatnonzero((run.t > 10) & (np.abs(run.gyr[:, 1]) > 0.2))[0]
     last = np.searchsorted(run.t, run.t[first] + 2)

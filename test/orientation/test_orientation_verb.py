@@ -2,7 +2,7 @@ import re
 
 import numpy as np
 import pytest
-from orientation.imu_runs import CHIP_AXES, resting, simulate, waving
+from orientation.imu_runs import CHIP_AXES, resting, shaking, simulate, waving
 
 from imu_kinematics.geometry import angle_between, quat_from_euler
 from imu_kinematics.orientation import smooth_orientation
@@ -78,6 +78,19 @@ def test_tells_of_a_missing_field_a_gap_and_a_passing_fault(orient):
     run.gyr[300:700] = 0.0
     _, _, notes = orient(run.t, gyr=run.gyr, acc=run.acc)
     assert "no magnetometer" in notes and "1 gaps" in notes and "exactly zero" in notes
+
+
+@pytest.mark.parametrize(("motion", "every"), [(shaking(), 10), (shaking(), 20), (waving(), 50)])
+def test_a_low_sample_rate_is_named_and_nothing_else_is_blamed(orient, motion, every):
+    run = simulate(motion, 30)[::every]
+    first, *others = orient(run.t, gyr=run.gyr, acc=run.acc, mag=run.mag)[2].splitlines()
+    assert "sample rate is too low" in first and all("gaps" in note for note in others)
+
+
+@pytest.mark.parametrize(("motion", "rate"), [(resting(), 5), (waving(), 20), (shaking(), 50)])
+def test_a_rate_that_suffices_for_the_movement_is_not_blamed(orient, motion, rate):
+    run = simulate(motion, 20, rate=rate)
+    assert "sample rate" not in orient(run.t, gyr=run.gyr, acc=run.acc, mag=run.mag)[2]
 
 
 def test_a_devices_own_orientation_is_passed_through(orient, cli, tmp_path):
