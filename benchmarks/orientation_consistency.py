@@ -1,12 +1,7 @@
 """The orientation filter's NEES on simulated sensors drawn from the spreads it assumes. 3 is ideal."""
 
-import sys
-from pathlib import Path
-
 import numpy as np
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "orientation"))
-from imu_runs import nees, resting, walking, waving, with_typical_errors
+from support.imu_runs import nees, resting, walking, waving, with_typical_errors
 
 RUNS = 100
 MOTIONS = {"at rest": lambda seed: resting(), "waved by hand": waving, "waved while walking": walking}

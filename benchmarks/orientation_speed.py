@@ -4,17 +4,14 @@ The input is simulated, with a new field reading in every row. Without numba, th
 400 Hz sensor takes is reported instead: run this with NUMBA_DISABLE_JIT=1.
 """
 
-import sys
 import time
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
+
+from support.imu_runs import Run, simulate, waving
 
 from imu_kinematics._kernel import COMPILED
 from imu_kinematics.orientation import OrientationFilter
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "orientation"))
-from imu_runs import Run, simulate, waving
 
 REPEATS = 9
 

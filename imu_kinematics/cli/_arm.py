@@ -17,7 +17,7 @@ from ..recordings._notes import Doubt
 from ..sensors import ImuCalibration, Samples
 from ..sensors._conventions import Conventions
 from ._arm_conventions import in_the_right_convention
-from ._arm_notes import EncoderNames, TrackingNotes, calibration_notes, summary_of
+from ._arm_notes import EncoderNames, TrackingNotes, calibration_notes, low_rate_notes, summary_of
 from ._common import (
     check_outputs,
     output_option,
@@ -274,4 +274,4 @@ def track_arm(
     if summary and overview.known.get("elbow_flexion"):
         with atomic_output(summary, inputs, TABLE) as draft:
             draft.write_text(summary_table(movement.figures()), "utf-8")
-    print_notes(notes.all())
+    print_notes([*low_rate_notes(sensors, overview.rows), *notes.all()])

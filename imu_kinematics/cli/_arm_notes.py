@@ -13,7 +13,7 @@ from ..recordings._notes import Doubt, Remark
 from ..sensors import Samples
 
 if TYPE_CHECKING:
-    from ..arm import ArmCalibration, ArmTracker
+    from ..arm import ArmCalibration, ArmSensors, ArmTracker
 
 _FEW = 0.05  # of the rows; every start and gap costs some
 
@@ -99,6 +99,15 @@ class TrackingNotes:
         counts = tracker.counts
         if dropped := counts["unusable"] + counts["out_of_order"] + counts["spikes"]:
             yield f"dropped {dropped} samples that were out of order, lone spikes or no unit quaternion"
+
+
+def low_rate_notes(sensors: "ArmSensors", rows: int) -> Iterator[str]:
+    from ..orientation._faults import RATE_TOO_LOW
+    from ._orientation import UNDERSAMPLED_SHARE
+
+    for name, estimator in sensors._filters.items():
+        if estimator.counts["undersampled"] > UNDERSAMPLED_SHARE * rows / len(sensors._filters):
+            yield Doubt(f"{name}: {RATE_TOO_LOW}")
 
 
 def kind_of(calibration: "ArmCalibration") -> str:

@@ -46,7 +46,7 @@ _PROBLEMS = {
     "undersampled": "times the movement was too quick for the sample rate; the σ columns grow at each",
 }
 # Shares of the estimates beyond which the sample rate is to blame. Below 4 Hz every step is a gap.
-_UNDERSAMPLED_SHARE, _GAP_SHARE = 0.02, 0.25
+UNDERSAMPLED_SHARE, _GAP_SHARE = 0.02, 0.25
 _ROWS_BETWEEN_CHECKS = 64  # for suspicions, which pass when the fault does
 
 
@@ -152,7 +152,7 @@ class _Run:
     def is_too_slow(self, estimates: int) -> bool:
         counts = self.estimator.counts
         is_all_gaps = counts["gaps"] > max(_GAP_SHARE * estimates, 1)
-        return is_all_gaps or counts["undersampled"] > _UNDERSAMPLED_SHARE * estimates
+        return is_all_gaps or counts["undersampled"] > UNDERSAMPLED_SHARE * estimates
 
     def low_rate_problems(self) -> list[str]:
         """The rate, in place of the lost tilts and seeming faults that it brings about."""

@@ -68,6 +68,7 @@ def test_the_guide_and_the_check_follow_a_wearer_who_rests_in_other_poses_too(re
 
 def test_raw_signals_are_right_with_a_heading_far_off_and_after_a_restart_in_motion(real_data):
     found, offset = bonfiglio_calibration(real_data)
+    # 6° and not 5°, which pronation only just meets. Settling takes up to 2 s, and 4 s leaves room.
     for number, start, limit in ((20, 0.0, 6.0), (19, 4.3, 6.0), (11, 4.3, 9.0)):
         trial = load(real_data, f"bonfiglio/{number}")
         trial = rows_of(trial, trial["t"] >= start)

@@ -108,3 +108,12 @@ def test_too_low_a_rate_is_named_as_the_cause(cli, tmp_path, saved):
         -1
     ]
     assert "1 Hz, is too low" in refusal
+
+
+@pytest.mark.parametrize("rate, is_named", [(8.0, True), (100.0, False)])
+def test_raw_signals_too_sparse_for_the_movement_are_named(cli, tmp_path, saved, rate, is_named):
+    samples = SimulatedArm(lambda t: free_motion(2.0 * t)).record(6.0, rates=rate, synchronised=True)
+    outcome = cli(
+        "arm", "track", write(tmp_path / "raw.csv", samples), "-c", saved, "-o", tmp_path / "out.csv"
+    )
+    assert ("forearm: the sample rate" in outcome.err) == is_named

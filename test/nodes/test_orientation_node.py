@@ -8,10 +8,10 @@ import pytest
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
 from geometry_msgs.msg import PoseStamped
-from orientation.imu_runs import simulate, waving
 from rclpy.parameter import Parameter
 from ros_bench import NORTH, UP, field, imu, seconds, values, wxyz, xyz
 from sensor_msgs.msg import Imu
+from support.imu_runs import simulate, waving
 
 from imu_kinematics.geometry._quaternions import angle_between, quat_conjugate, quat_from_rotvec, quat_rotate
 from imu_kinematics.orientation import OrientationFilter

@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 import pytest
-from orientation.imu_runs import (
+from support.imu_runs import (
     circling,
     flying,
     nees,

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from orientation.imu_runs import CHIP_AXES, resting, rms, shaking, simulate, turning, waving
+from support.imu_runs import CHIP_AXES, resting, rms, shaking, simulate, turning, waving
 
 from imu_kinematics._kernel import COMPILED
 from imu_kinematics.geometry import (

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from orientation.imu_runs import Run, rms
+from support.imu_runs import Run, rms
 
 from imu_kinematics._kernel import COMPILED
 from imu_kinematics.geometry import quat_conjugate, quat_multiply

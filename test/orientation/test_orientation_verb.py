@@ -2,7 +2,7 @@ import re
 
 import numpy as np
 import pytest
-from orientation.imu_runs import CHIP_AXES, resting, shaking, simulate, waving
+from support.imu_runs import CHIP_AXES, resting, shaking, simulate, waving
 
 from imu_kinematics.geometry import angle_between, quat_from_euler
 from imu_kinematics.orientation import smooth_orientation

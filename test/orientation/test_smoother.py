@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from orientation.imu_runs import rms, simulate, waving
+from support.imu_runs import rms, simulate, waving
 
 from imu_kinematics.geometry import angle_between, euler_from_quat, quat_from_rotvec
 from imu_kinematics.orientation import smooth_orientation

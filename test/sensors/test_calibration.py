@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import yaml
 from numpy.testing import assert_allclose, assert_array_equal
-from orientation.imu_runs import CHIP_AXES, simulate, waving
+from support.imu_runs import CHIP_AXES, simulate, waving
 
 from imu_kinematics import InputError
 from imu_kinematics.geometry import quat_from_rotvec, quat_rotate
