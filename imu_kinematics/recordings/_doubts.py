@@ -116,7 +116,7 @@ def _doubt_rows(sensor: _Sensor) -> str | None:
             advice = f"many stamps repeat; if the rows were sampled evenly, --rate {rate} gives better times"
             return source.options.addressed(advice)
         if len(t) > _FEW and signal in ("gyr", "quat") and (step := np.median(np.diff(t))) > _LONGEST_STEP:
-            return f"readings come at only {1 / step:.2g} Hz, too low a rate to follow movement; use 20 Hz"
+            return f"readings come at only {1 / step:.2g} Hz, too low a rate to follow movement; use 50 Hz"
         if len(t) > _FEW and 0 < (step := np.abs(np.diff(t)).mean()) < _SHORTEST_STEP:
             option = sensor.options.time_option(sensor.name, signal, 1e3 if step > 1e-6 else 1e6)
             advice = f" ({option})" if option else ""

@@ -43,7 +43,7 @@ def calibrate_ticks(
     if motion.dt.sum() < _LEAST_DURATION:
         if len(ticks) > 2 and (period := np.median(np.diff(ticks[:, T]))) >= LONGEST_SPAN / 2:
             raise InputError(
-                f"the sensors' rate, {1 / period:.2g} Hz, is too low to calibrate from: give 20 Hz or more"
+                f"the sensors' rate, {1 / period:.2g} Hz, is too low to calibrate from: use 50 Hz"
             )
         raise InputError(
             f"the upper_arm and forearm sensors have only {motion.dt.sum():.1f} s of usable samples at the "
