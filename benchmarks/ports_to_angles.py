@@ -4,6 +4,7 @@
     python benchmarks/ports_to_angles.py --against ../release-0.2.0
 
 Three stand-in LPMS send at 400 Hz and a whisker's board at 250 Hz. A controller listens to the angles.
+The whisker's driver is a process of its own, as under the launch file, and its CPU time is not counted.
 A delay counts from the stamp, which is when the frame was on the port.
 """
 
@@ -18,7 +19,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
-from _ros_harness import Subject, feeding, rig_command, start_ros
+from _ros_harness import Subject, feeding, node_command, rig_command, start_ros
 from sensor_msgs.msg import JointState
 
 from imu_kinematics.devices.lpms._stand_in import Playback, StandIn
@@ -57,7 +58,6 @@ def measure(tree: Path, arm: SimulatedArm) -> tuple[float, float, float]:
             folder,
             arm,
             imus={it: {"device": str(folder / it), "rate": RATE} for it in arm.segments},
-            whisker_ports={"whisker": {"port": str(folder / "board")}},
             whiskers={"whisker": whisker},
         )
         (sensors := get_context("spawn").Process(target=play_sensors, args=(folder, arm))).start()
@@ -70,6 +70,8 @@ def measure(tree: Path, arm: SimulatedArm) -> tuple[float, float, float]:
         environment = os.environ | {"PYTHONPATH": str(tree.resolve()), "IMU_KINEMATICS_COMPILE_FIRST": "1"}
         rig = stack.enter_context(Subject([*command, "-p", "driver:=builtin"], env=environment, cwd=folder))
         stack.callback(rig.terminate)
+        command = node_command("whisker_serial_node", "-p", f"port:={folder / 'board'}")
+        stack.callback(stack.enter_context(Subject(command, env=environment, cwd=folder)).terminate)
         while len(delays) < RATE * WARM_UP and rig.poll() is None:
             feeder.idle(0.1)
         delays.clear()
