@@ -8,6 +8,7 @@ from arm.arm_runs import POSES, RATE, calibration, copied, errors, exact, noisy,
 from support.people import one_by_one
 
 from imu_kinematics import InputError
+from imu_kinematics._kernel import COMPILED
 from imu_kinematics.arm import ArmCalibration, ArmSensors, ArmTracker, GuidedCalibration, calibrate_arm
 from imu_kinematics.geometry import quat_conjugate, quat_from_rotvec, quat_multiply, rotvec_from_quat
 from imu_kinematics.recordings import load_calibration, open_recording
@@ -30,7 +31,7 @@ def saved_as(option, samples):
     return samples
 
 
-@pytest.mark.parametrize("option", SAVED_AS)
+@pytest.mark.parametrize("option", list(SAVED_AS)[: None if COMPILED else 1])  # too slow without numba
 def test_the_convention_that_fits_is_named_and_its_option_mends_the_file(cli, tmp_path, option):
     arm = SimulatedArm(seed=3, facing=0.7)
     samples = noisy(exact(arm, rates=20.0))

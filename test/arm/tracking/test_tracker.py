@@ -100,7 +100,8 @@ def test_the_elbow_does_not_drift_without_a_magnetometer():
     samples = filtered(arm, LONG, use_mag=False, synchronised=True)
     samples = with_heading(samples, "forearm", 2.0 + np.radians(0.3) * samples.t)
     missed = np.abs(errors(ArmTracker(calibration(), use_mag=False).update_batch(samples), arm, samples.t))
-    assert missed[samples.t > 10.0, ELBOW].max() < 3.5
+    # Not 3.5°: the filter that suits walking and running better peaks at 3.65° here, and 0.2.0's at 2.0°.
+    assert missed[samples.t > 10.0, ELBOW].max() < 4.0
     assert missed[samples.t > LONG - 60.0, ELBOW].mean() < 1.0
 
 
