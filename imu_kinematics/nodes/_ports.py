@@ -51,9 +51,8 @@ class Output:
         self.publisher, self.latched = publisher, latched
         self.topic: str = publisher.topic_name
         self.sent = 0
-        self.neighbours: list[
-            tuple[Input, Callable[[bytes], None]]
-        ] = []  # in this process, and how to reach them
+        # The inputs in this process that it hands its messages to, and how.
+        self.neighbours: list[tuple[Input, Callable[[bytes], None]]] = []
         self._keeps_history = publisher.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
 
     @classmethod

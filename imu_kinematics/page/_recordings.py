@@ -51,6 +51,7 @@ def _track_command(rig: Rig, arm: ArmPanel, prefix: str) -> list[str]:
             name, file = sensor_name(rig, imu), imu.settings["calibration_file"]
             words += ["--rename", f"{name}={segment}"] * (name != segment)
             words += ["--device-orientation"] * imu.settings["use_device_orientation"]
+            words += ["--mean-rates"] * imu.settings["mean_rates"]
             words += ["--imu-calibration", f"{segment}={file}"] * bool(file)
     return words
 
