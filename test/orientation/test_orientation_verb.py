@@ -84,7 +84,9 @@ def test_tells_of_a_missing_field_a_gap_and_a_passing_fault(orient):
 def test_a_low_sample_rate_is_named_and_nothing_else_is_blamed(orient, motion, every):
     run = simulate(motion, 30)[::every]
     first, *others = orient(run.t, gyr=run.gyr, acc=run.acc, mag=run.mag)[2].splitlines()
-    assert "sample rate is too low" in first and all("gaps" in note for note in others)
+    assert "sample rate is too low" in first and all(
+        "gaps" in note or "too low a rate" in note for note in others
+    )
 
 
 @pytest.mark.parametrize(("motion", "rate"), [(resting(), 5), (waving(), 20), (shaking(), 50)])

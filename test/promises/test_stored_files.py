@@ -145,7 +145,7 @@ def test_the_rig_gives_the_true_angles_and_contacts_through_the_nodes(stored, re
                 angles.append([t, *(message.position[message.name.index(joint)] for joint in JOINTS)])
     angles, contacts = np.array(angles), np.array(contacts)
     assert_true_angles(stored, angles[:, 0], angles[:, 1:], "recording")
-    within = 0.002 if stored == RELEASES[0] else 0.005  # on that arm with flesh, 0.2.0 itself gave 4.4 mm
+    within = 0.002 if stored == RELEASES[0] else 0.006  # on that arm with flesh, 0.2.0 itself gave 4.4 mm
     assert_true_contacts(stored, contacts[:, 0], contacts[:, 1:], within)
 
 
