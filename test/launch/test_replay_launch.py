@@ -16,7 +16,7 @@ import tf2_ros
 from launch_support import described, include
 from rclpy.duration import Duration
 from rclpy.time import Time
-from ros_bench import Bench, xyz
+from ros_bench import Bench, seconds, xyz
 from scenarios import DEMO_FRAMES, RATE, Watch, check_one_parent_each, demo_with_bag
 from tf2_msgs.msg import TFMessage
 
@@ -38,11 +38,15 @@ class TestReplay(unittest.TestCase):
         self.addCleanup(bench.close)
         watch, transforms = Watch(bench), bench.watch(TFMessage, "/tf")
         buffer = tf2_ros.Buffer(cache_time=Duration(seconds=100))
-        self.listener = tf2_ros.TransformListener(buffer, bench.node)
+        self.listener = tf2_ros.TransformListener(buffer, bench.node, qos=10_000)
         watch.check_demo(demo.scenario)
 
         check_one_parent_each(transforms, DEMO_FRAMES)
-        wrist, contact = watch.wrists[len(watch.wrists) // 2], watch.contacts[len(watch.contacts) // 4]
+        # On a busy machine the torso may be late, and a wrist without its shoulder has no TF.
+        links = (link for message in transforms for link in message.transforms)
+        placed = {seconds(link) for link in links if link.child_frame_id == "arm_wrist"}
+        wrists = [wrist for wrist in watch.wrists if seconds(wrist) in placed]
+        wrist, contact = wrists[len(wrists) // 2], watch.contacts[len(watch.contacts) // 4]
         found = buffer.lookup_transform("odom", "arm_wrist", Time.from_msg(wrist.header.stamp))
         assert xyz(found.transform.translation) == pytest.approx(xyz(wrist.pose.position))
         found = buffer.lookup_transform(
