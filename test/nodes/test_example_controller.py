@@ -108,12 +108,14 @@ def test_it_eases_in_and_keeps_to_its_range_and_speed(bench):
     ],
 )
 def test_on_doubt_the_joint_stops_where_it_is_and_then_eases_back_in(bench, loop, doubt, saying):
-    states = bench.watch(String, "joint_follower/state", LATCHED)
+    states = bench.watch(String, "joint_follower/state")  # a deep queue, joined before anything is said
+    bench.until(loop.follower.states.get_subscription_count)
     assert speeds(loop.follow(2.0, 1.2))[-1] > 0.9 and loop.target > loop.position + 0.03
     if not doubt:
         loop.tell("misfit", "a sensor has slipped")
     assert np.ptp(loop.follow(2.0, 0.3, **doubt)) < 1e-9
-    bench.until(lambda: states and states[-1].data.startswith("holding: ") and saying in states[-1].data)
+    assert loop.follower.state.startswith("holding: ") and saying in loop.follower.state
+    bench.until(lambda: states and states[-1].data == loop.follower.state)
     if not doubt:
         loop.tell("tracking")
     back = loop.follow(0.0, 1.8)
