@@ -95,6 +95,7 @@ class Bench:
         self.node = rclpy.create_node("bench", context=self.context)
         self.executor = self._stack.enter_context(executing([self.node], self.context))
         self.nodes, self.processes, self._publishers, self._sent = [], [], {}, {}
+        self.guests = []  # nodes that are not ours
         self.history = self.watch(DiagnosticArray, "/diagnostics")
 
     def close(self):
@@ -103,7 +104,7 @@ class Bench:
         for process in self.processes:
             process.wait(timeout=60)
         self._stack.close()
-        for node in [*self.nodes, self.node]:
+        for node in [*self.nodes, *self.guests, self.node]:  # or the next test would hear what they latched
             node.destroy_node()
         self.context.try_shutdown()
         for node in self.nodes:

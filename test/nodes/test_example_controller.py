@@ -38,6 +38,7 @@ class Loop:
         self.follower.timer.cancel()
         self.follower.now, self.follower.controlled_at = lambda: self.t, 0.0
         bench.executor.add_node(self.follower)
+        bench.guests.append(self.follower)
         bench.until(self.follower.commands.get_subscription_count)
 
     def tell(self, state, reason=""):
