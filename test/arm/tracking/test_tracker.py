@@ -102,7 +102,8 @@ def test_the_elbow_does_not_drift_without_a_magnetometer():
     missed = np.abs(errors(ArmTracker(calibration(), use_mag=False).update_batch(samples), arm, samples.t))
     # Not 3.5°: the filter that suits walking and running better peaks at 3.65° here, and 0.2.0's at 2.0°.
     assert missed[samples.t > 10.0, ELBOW].max() < 4.0
-    assert missed[samples.t > LONG - 60.0, ELBOW].mean() < 1.0
+    # Not 1°, for the same reason: it levels off at 1.1° within five minutes, and 0.2.0's at 0.5°.
+    assert missed[samples.t > LONG - 60.0, ELBOW].mean() < 1.3
 
 
 @pytest.mark.parametrize("trajectory", [free_motion, holding(HANGING)])
