@@ -36,7 +36,14 @@ def test_the_example_leaves_no_field_at_its_default():
 
 
 @pytest.mark.parametrize(
-    "saved", [PLAIN, FULL, replace(FULL, torso_has_north=True), replace(PLAIN, side=None, hinge=True)]
+    "saved",
+    [
+        PLAIN,
+        FULL,
+        replace(FULL, torso_has_north=True),
+        replace(PLAIN, side=None, hinge=True),
+        *(replace(FULL, facing=wide, robot_heading=wide, outward_reach=wide) for wide in (-6.2, 6.2)),
+    ],
 )
 def test_every_field_comes_back(saved, tmp_path):
     save_calibration(tmp_path / "arm.yaml", saved)
@@ -56,7 +63,9 @@ def test_every_field_comes_back(saved, tmp_path):
         ("facing", 7.0),
         ("robot_heading", -7.0),
         ("upper_arm.long_axis", [0.0, -1.0, 0.0]),
+        ("upper_arm.long_axis", [0.0, 0.1, 0.995]),
         ("forearm.thumb_axis", [0.0, 0.0, 0.0]),
+        ("forearm.thumb_axis", [0.0, 0.98, 0.0]),
         ("torso.up", [2.0, 0.0, 0.0]),
         ("north.sigma", -0.1),
         ("levers.forearm", [20.0, 0.0, 3.0]),
@@ -118,4 +127,5 @@ def test_an_arm_is_doubted_if_it_reaches_across_or_its_elbow_points_in(
         _bases=FULL._bases if is_placed else {},
     )
     assert any("like a right arm" in doubt for doubt in arm.doubts) == is_mirrored
+    assert any("like a left arm" in doubt for doubt in replace(arm, side="right").doubts) == is_mirrored
     assert not replace(arm, side=None).doubts

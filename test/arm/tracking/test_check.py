@@ -82,6 +82,23 @@ def test_each_part_has_its_limit_and_is_named(pose, fault, limit, seen, sign):
 def test_what_cannot_be_known_is_not_held_against_it():
     assert watched(HANGING | {"lean": 50}, BENT, uses_torso=False).passed
     assert watched(HANGING, BENT | {"rotation": 60}, shares_north=False).passed
+    assert (
+        watched(HANGING | {"lean": math.nan}, BENT | {"lean": math.nan})
+        .offs.keys()
+        .isdisjoint({"torso_up", "forward"})
+    )
+
+
+def test_without_a_heading_neither_the_twist_nor_forward_is_blamed():
+    check = watched(HANGING, BENT | {"heading": math.nan, "twist": 60, "rotation": 60})
+    assert "heading is not known" in check.prompt
+
+
+@pytest.mark.parametrize("twist", [-20, 20])
+def test_it_tells_which_way_the_upper_arms_sensor_has_gone_round(twist):
+    assert math.degrees(watched(HANGING, BENT | {"twist": twist}).offs["upper_arm_twist"]) == pytest.approx(
+        -twist
+    )
 
 
 def test_the_bent_pose_needs_the_heading_and_uses_it():
@@ -123,6 +140,13 @@ def test_it_fails_after_twenty_seconds_and_says_what_it_saw():
     assert not watched(HANGING, askew, seconds=9.5).failure
     failure = watched(HANGING, askew, seconds=10.5).failure
     assert failure == "the bent pose was not seen within 20 s: the thumb reads 45° from up"
+
+
+def test_a_check_that_has_passed_does_not_time_out():
+    check = watched(HANGING, BENT)
+    for t in np.arange(0.0, 30.0, 0.25):
+        check.look_at_clock(t)
+    assert check.passed and not check.failure
 
 
 def test_gaps_and_rewinds_do_not_count_towards_the_time_allowed():

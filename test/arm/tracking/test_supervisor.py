@@ -88,8 +88,16 @@ def test_a_disagreement_ends_by_as_much_agreement_and_never_by_silence():
         == "doubtful"
     )
     assert after(supervisor, 0.9, miss=0.4) == "doubtful" and after(supervisor, 0.3, miss=0.4) == "tracking"
+    assert supervisor.trust is Trust.TRUSTED
     assert after(supervisor, 1.9, miss=1.1) == "doubtful" and after(supervisor, 0.2, miss=1.1) == "misfit"
     assert after(supervisor, 60, miss=0.0) == "misfit"
+
+
+def test_a_lasting_doubt_is_put_down_to_its_present_cause():
+    supervisor = Supervisor([])
+    for cause in (Fault.TIPPED, Fault.ENCODER_DIFFERS):
+        supervisor.handle(Event.DISAGREEMENT, cause)
+        assert supervisor.faults == cause
 
 
 def test_impossible_poses_add_up_and_are_forgiven_slowly():

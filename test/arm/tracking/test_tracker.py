@@ -100,9 +100,10 @@ def test_the_elbow_does_not_drift_without_a_magnetometer():
     samples = filtered(arm, LONG, use_mag=False, synchronised=True)
     samples = with_heading(samples, "forearm", 2.0 + np.radians(0.3) * samples.t)
     missed = np.abs(errors(ArmTracker(calibration(), use_mag=False).update_batch(samples), arm, samples.t))
-    # Not 3.5°: the filter that suits walking and running better peaks at 3.65° here, and 0.2.0's at 2.0°.
+    # Not 3.5°: it peaks at 3.65°. A filter that learns a lever to a fixed pivot peaks at 2.0°, but only since
+    # the simulated shoulder is such a pivot. That gains nothing on real arms, and spoils a runner's tilt.
     assert missed[samples.t > 10.0, ELBOW].max() < 4.0
-    # Not 1°, for the same reason: it levels off at 1.1° within five minutes, and 0.2.0's at 0.5°.
+    # Not 1°, for the same reason: it levels off at 1.1° within five minutes, and with a lever at 0.5°.
     assert missed[samples.t > LONG - 60.0, ELBOW].mean() < 1.3
 
 
