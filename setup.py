@@ -71,7 +71,7 @@ setup(
     extras_require={
         "fast": ["numba!=0.58.0"],
         "ros": ["ros-rclpy[fastrtps]==7.1.6", *(f"ros-jazzy-{package}" for package in MESSAGES)],
-        "test": ["pytest", "hypothesis"],
+        "test": ["pytest", "pytest-xdist", "hypothesis"],
         "dev": ["mypy", "ruff", "types-PyYAML", "vqf", "imufusion", "ahrs", "yourdfpy"],
     },
     entry_points={

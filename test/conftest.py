@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+from own_domain import enter_own_domain
 from support.chromium import Browser
 
 from imu_kinematics.cli._main import run
-from imu_kinematics.nodes._isolation import loopback_environment, set_environment, unused_domain
+from imu_kinematics.nodes._isolation import set_environment
 
-# Before any test can start DDS.
-set_environment({**loopback_environment(), "ROS_DOMAIN_ID": str(unused_domain())})
+enter_own_domain()  # before any test can start DDS
 
 # Calibrations and ROS's logs go to the home folder, so no test may have the real one.
 _HOME = tempfile.TemporaryDirectory()

@@ -2,12 +2,11 @@ from launch import LaunchDescription
 from launch.actions import IncludeLaunchDescription
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_testing.actions import ReadyToTest
+from own_domain import enter_own_domain
 
-from imu_kinematics.nodes._isolation import loopback_environment, set_environment, unused_domain
 from imu_kinematics.nodes.launching._launch import share
 
-# As conftest.py does, which launch_test does not read.
-set_environment({**loopback_environment(), "ROS_DOMAIN_ID": str(unused_domain())})
+enter_own_domain()  # as conftest.py does, which launch_test does not read
 
 
 def include(name, **arguments):
