@@ -85,6 +85,10 @@ class _Guarded(web.RequestHandler):
         self.set_header("Content-Type", "text/plain; charset=utf-8")
         self.finish(self._reason)
 
+    def log_exception(self, typ: Any, value: BaseException | None, tb: Any) -> None:
+        if not isinstance(value, asyncio.CancelledError):  # closing cancels answers, even before they begin
+            super().log_exception(typ, value, tb)
+
 
 class _File(_Guarded):
     def get(self, name: str) -> None:

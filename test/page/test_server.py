@@ -10,6 +10,7 @@ from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
 import pytest
+import tornado
 from tornado.httpclient import HTTPClientError, HTTPRequest
 from tornado.websocket import websocket_connect
 
@@ -139,3 +140,19 @@ def test_a_port_in_use_is_named_or_avoided(served, monkeypatch):
     monkeypatch.setattr(_server, "USUAL_PORT", port)
     with closing(Server(served)) as other:
         assert ask(urlsplit(other.url).netloc).status == 200 and other.url != served.url
+
+
+@pytest.mark.skipif(tornado.version_info < (6, 6), reason="an older tornado leaves such a connection open")
+@pytest.mark.parametrize(("error", "is_logged"), [(asyncio.CancelledError, False), (KeyError, True)])
+def test_an_answer_that_closing_cancels_is_no_fault(served, monkeypatch, caplog, error, is_logged):
+    async def fail(*_):
+        raise error
+
+    async def ask_for_a_view():
+        connection = await viewer(served.host, f"http://{served.host}")
+        await connection.write_message("")
+        return await asyncio.wait_for(connection.read_message(), 60)
+
+    monkeypatch.setattr(_server._Viewer, "on_message", fail)
+    assert asyncio.run(ask_for_a_view()) is None
+    assert ("Uncaught exception" in caplog.text) == is_logged
