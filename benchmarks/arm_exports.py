@@ -76,8 +76,9 @@ def summaries(people: list[Person]) -> None:
             )
 
 
-def conventions(people: list[Person]) -> None:
-    rng = np.random.default_rng(0)
+def conventions(people: list[Person], seed: int) -> None:
+    """`seed` draws the mountings and facings. The signs of strain were chosen on those of seed 0."""
+    rng = np.random.default_rng(seed)
     for option, saved_as in SAVED_AS.items():
         outcomes: Counter[str] = Counter()
         for index, person in enumerate(people):
@@ -100,7 +101,7 @@ def conventions(people: list[Person]) -> None:
             except InputError as error:
                 named = f"give {option}," in str(error)
                 outcomes["named" if named else "MISNAMED" if " an arm if " in str(error) else "refused"] += 1
-        print(f"{option or 'our convention'}: {dict(outcomes)}", flush=True)
+        print(f"seed {seed}, {option or 'our convention'}: {dict(outcomes)}", flush=True)
 
 
 def mean_rates(folder: Path) -> None:
@@ -127,7 +128,8 @@ def main() -> None:
         parser.error("give --data, or set IMU_KINEMATICS_DATA")
     mean_rates(folder)
     summaries(everybody(folder))
-    conventions(everybody(folder))
+    for seed in range(3):
+        conventions(everybody(folder), seed)
 
 
 if __name__ == "__main__":
