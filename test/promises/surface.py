@@ -32,6 +32,7 @@ COMMANDS = {
     "smooth.csv": "orientation recording.csv --sensor forearm -c forearm.yaml --smooth",
     "trajectory.csv": "trajectory recording.csv --sensor forearm -c forearm.yaml",
     "arm.csv": "arm track recording.csv -c arm.yaml --imu-calibration forearm=forearm.yaml",
+    "isb.csv": "arm track arm_torso.csv -c arm_torso.yaml --isb",
     "whisker.csv": "whisker track sweep.csv -m whisker_spline.yaml",
 }
 
@@ -52,6 +53,7 @@ def nodes(stored):
         "player_node": {"recording": [str(stored / "recording.csv")]},
         "lpms_node": port,
         "whisker_serial_node": port,
+        "page_node": {"http_port": 0},
         "rig_node": {"rig_file": str(stored.with_name("0.2.0") / "two_arms.yaml")},
     }
 
@@ -62,6 +64,8 @@ def _signature(name, function):
     except ValueError:  # an exception class has none
         return
     for place, parameter in enumerate(parameters):
+        if parameter.name.startswith("_"):
+            continue
         yield f"{name} takes {parameter.name}"
         if parameter.kind is parameter.POSITIONAL_OR_KEYWORD:
             yield f"{name} takes {parameter.name} in place {place}"
@@ -181,7 +185,7 @@ def frames(bag):
             yield f"{topic} is in frame {message.header.frame_id!r}"
         yield from (f"{topic} names {joint}" for joint in getattr(message, "name", ()))
     for child, ancestor in parents.items():
-        while ancestor:
+        while ancestor and not child.endswith("_link"):  # the URDF's inner links are sent only for a viewer
             yield f"TF links {ancestor} to {child}"
             ancestor = parents.get(ancestor)
 

@@ -1,16 +1,21 @@
 """What an earlier release wrote opens whole, and gives results that are right by the simulation's truth."""
 
+import shutil
+
 import numpy as np
 import pytest
 import yaml
 from numpy.testing import assert_allclose, assert_array_equal
 from promises.surface import RELEASES, messages, run_on_stored
 
-from imu_kinematics.arm import JOINTS, ArmCalibration
+from imu_kinematics.arm import JOINTS, ArmCalibration, ArmTracker
 from imu_kinematics.geometry import angle_between, quat_multiply, quat_rotate
 from imu_kinematics.recordings import load_calibration, open_recording, save_calibration
 from imu_kinematics.rig._description import Rig, read_rig
 from imu_kinematics.sensors import ImuCalibration
+from imu_kinematics.wearer._shelf import earlier_files, read_entry
+from imu_kinematics.wearer._store import ArmStore
+from imu_kinematics.wearer._verdict import StoredVerdict
 from imu_kinematics.whisker import WhiskerCalibration
 
 KINDS = {"forearm": ImuCalibration, "arm": ArmCalibration, "whisker": WhiskerCalibration}
@@ -83,7 +88,7 @@ def test_a_replayed_bag_keeps_every_orientation(stored):
     quats = [message.orientation for topic, message in messages(bag) if topic == "/forearm/imu/data"]
     (samples,) = open_recording(bag).blocks()
     found = samples.sensors["forearm"]["quat"]
-    assert len(quats) == {"0.1.0": 10, "0.2.0": 7}[stored.name]
+    assert len(quats) == {"0.1.0": 10, "0.2.0": 7, "0.3.0": 7}[stored.name]
     assert_allclose(found[np.isfinite(found[:, 0])], [[q.w, q.x, q.y, q.z] for q in quats], atol=1e-12)
 
 
@@ -97,7 +102,7 @@ def test_the_imu_calibration_gives_the_true_orientation(stored, outputs, name):
 def assert_true_angles(stored, t, angles, name, joints=JOINTS):
     found, true = beside_truth(stored, t, angles, name, joints, since=2.0)
     # From 0.2.0 on these arms have flesh, whose twist that release itself got 16° wrong when nearly straight.
-    has_flesh = stored != RELEASES[0] and name in ("recording", "arm_robot")
+    has_flesh = stored != RELEASES[0] and name in ("recording", "arm_robot", "arm_placed")
     limits = [5, 5, 18, 5, 9, 5][: len(joints)] if has_flesh else 5
     assert len(found) > 75 and (np.degrees(abs(found - true)) < limits).all()
 
@@ -198,3 +203,24 @@ def test_a_rig_with_two_arms_and_an_array_keeps_every_setting(stored):
             assert found == value or np.array_equal(found, np.char.add(f"{stored}/", value))
     assert nodes["orientation_node", "/left/forearm"].link["rate"] == 200
     assert [port.parameters for port in rig.whisker_ports] == [document["whisker_ports"]["whisker"]]
+
+
+@pytest.mark.parametrize("stored", RELEASES[2:], indirect=True, ids=lambda folder: folder.name)
+def test_a_calibration_from_a_placement_gives_the_true_angles(stored, tmp_path):
+    assert "placement" in load_calibration(stored / "arm_placed.yaml", ArmCalibration).rests_on
+    table = read(run_on_stored(stored, "arm track arm_placed.csv -c arm_placed.yaml", tmp_path / "out.csv"))
+    assert_true_angles(stored, table["t"], pick(table, JOINTS[:5]), "arm_placed", JOINTS[:5])
+
+
+@pytest.mark.parametrize("stored", RELEASES[2:], indirect=True, ids=lambda folder: folder.name)
+def test_a_wearer_keeps_their_calibrations_lengths_and_misfit(stored, tmp_path):
+    shutil.copytree(stored / "home", tmp_path / "home")
+    (arm,) = Rig.from_dict(read_rig(shutil.copy(stored / "worn.yaml", tmp_path / "worn.yaml"))).of("arm_node")
+    store = ArmStore(arm.namespace, arm.parameters)
+    assert store.entry.has_note and store.entry.wearer == "0189 A/b" and not store.doubt
+    assert store.entry.placement == arm.parameters["placement"]
+    assert store.lengths.known == {"upper_arm_length": 0.31, "forearm_length": 0.27}
+    (earlier,) = map(read_entry, earlier_files(store.path))
+    assert earlier.has_note and "movement" in {*store.calibration.rests_on} - {*earlier.calibration.rests_on}
+    StoredVerdict(store.path).restore(tracker := ArmTracker(store.calibration))
+    assert tracker.slipped and "tip" in tracker.reason

@@ -12,14 +12,18 @@ from promises import surface
 from ros_bench import Bench
 
 import imu_kinematics
-from imu_kinematics.arm import JOINTS, ArmSensors, calibrate_arm
+from imu_kinematics.arm import JOINTS, ArmSensors, ArmTracker, calibrate_arm
+from imu_kinematics.arm.tracking._states import Fault
+from imu_kinematics.arm.tracking._supervisor import Event
 from imu_kinematics.geometry import quat_from_rotvec
 from imu_kinematics.recordings import save_calibration
 from imu_kinematics.recordings.tables._table_writer import write_samples
 from imu_kinematics.sensors import ImuCalibration, Samples, calibrate_accel, calibrate_gyro, calibrate_mag
-from imu_kinematics.simulation._arm import BENT, BENT_AT, HANGING_AT, SimulatedArm, free_motion
+from imu_kinematics.simulation._arm import BENT, BENT_AT, HANGING_AT, PLACEMENT, SimulatedArm, free_motion
 from imu_kinematics.simulation._imu import ImuErrors, simulate_imu
 from imu_kinematics.simulation._rig import simulate_rig
+from imu_kinematics.wearer._store import ArmStore
+from imu_kinematics.wearer._verdict import StoredVerdict
 from imu_kinematics.whisker import calibrate_whisker
 
 STORED = Path(__file__).with_name(imu_kinematics.__version__)
@@ -199,6 +203,35 @@ def two_arms():
     )
 
 
+def a_wearer():
+    """A rig that names its wearer, who was calibrated twice, and whose sensor has since tipped."""
+    placement = {segment: PLACEMENT[segment] for segment in ("upper_arm", "forearm")}
+    recorded = {"rates": 25, "synchronised": True, "signals": ("quat",)}
+    arm = {"seed": 5, "flesh": True, "placed": True}
+    routine = SimulatedArm(**arm).record(**recorded)
+    samples = (moving := SimulatedArm(free_motion, **arm)).record(6.0, **recorded)
+    write_rounded(STORED / "arm_placed.csv", samples)
+    write_truth("arm_placed", samples.t[::2], angles=(JOINTS, moving.trajectory(samples.t[::2])))
+
+    section = {"wearer": "0189 A/b", "side": "right", "calibration_folder": "home", "require_check": True}
+    section["placement"] = [f"{segment}={axes}" for segment, axes in placement.items()]
+    description = {
+        "format": 1,
+        "imus": {name: {"device": name.upper()} for name in placement},
+        "arm": section,
+    }
+    (STORED / "worn.yaml").write_text(yaml.safe_dump(description, sort_keys=False), "utf-8")
+    lengths = {"upper_arm_length": 0.31, "forearm_length": 0.27}
+    store = ArmStore("", {**section, **lengths, "calibration_folder": str(STORED / "home")})
+    store.take(calibrate_arm(routine[routine.t < 3.0], side="right", placement=placement))
+    store.take(calibration := calibrate_arm(routine, side="right", placement=placement))
+    save_calibration(STORED / "arm_placed.yaml", calibration)
+
+    (verdict := StoredVerdict(store.path)).restore(tracker := ArmTracker(calibration))
+    tracker._supervisor.handle(Event.CONTRADICTION, Fault.TIPPED)
+    verdict.follow(tracker)
+
+
 def write_surface(scratch):
     for name, words in surface.COMMANDS.items():
         surface.run_on_stored(STORED, words, scratch / name)
@@ -226,4 +259,5 @@ if __name__ == "__main__":
         rig(scenario, Path(folder))
         on_a_robot()
         two_arms()
+        a_wearer()
         write_surface(Path(folder))
