@@ -32,7 +32,7 @@ def test_euler_angles_mean_what_they_do_in_scipy(order):
     )
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("order", ORDERS)
 def test_euler_round_trip_at_and_near_gimbal_lock(order):
     locks = (0, np.pi) if order[0] == order[2] else (-np.pi / 2, np.pi / 2)
@@ -54,7 +54,7 @@ def test_product_matrices():
     assert_allclose((g.right_product_matrix(q) @ p[..., None])[..., 0], g.quat_multiply(p, q), atol=1e-15)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_unknown_rotations_pass_through_any_leading_shape():
     quats = np.array([[[np.nan] * 4, [0, 0, 0, 0], [1, 0, 0, 0]]] * 2)
     for result in (g.euler_from_quat(quats, order="ZYX"), g.quat_from_matrix(g.matrix_from_quat(quats))):

@@ -267,7 +267,7 @@ def test_a_rewind_starts_afresh_and_reset_forgets():
     assert_allclose(run.play(fusion=fusion).last.position, first.position, atol=0)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_what_is_dropped_is_counted():
     fusion, origin = PoseFilter(), [0.0, 0.0, 0.0]
     fusion.update_motion(10.0, origin, UPRIGHT)

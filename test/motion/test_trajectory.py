@@ -99,7 +99,7 @@ def test_blocks_epoch_stamps_and_later_rows_change_nothing():
     assert_allclose(DeadReckoner().update_batch(t + 1.7e9, **imu).position, whole.position, atol=2e-3)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_bad_samples_are_dropped_and_counted():
     t, imu, _, _ = moved()
     imu["gyr"][[0, 250]], imu["acc"][260], imu["acc"][270, 1], imu["mag"][3] = 1e300, 0.0, np.inf, np.inf

@@ -149,9 +149,9 @@ def test_an_answer_that_closing_cancels_is_no_fault(served, monkeypatch, caplog,
         raise error
 
     async def ask_for_a_view():
-        connection = await viewer(served.host, f"http://{served.host}")
-        await connection.write_message("")
-        return await asyncio.wait_for(connection.read_message(), 60)
+        with closing(await viewer(served.host, f"http://{served.host}")) as connection:
+            await connection.write_message("")
+            return await asyncio.wait_for(connection.read_message(), 60)
 
     monkeypatch.setattr(_server._Viewer, "on_message", fail)
     assert asyncio.run(ask_for_a_view()) is None

@@ -11,7 +11,10 @@ from imu_kinematics import InputError
 from imu_kinematics.recordings import read_whisker_calibration_table
 from imu_kinematics.recordings._yaml import read_yaml
 
-pytestmark = pytest.mark.filterwarnings("error")
+# Those two come when garbage is collected, and so may be about any earlier test.
+pytestmark = pytest.mark.filterwarnings(
+    "error", "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
 
 ROUNDS = int(os.environ.get("IMU_KINEMATICS_FUZZ_ROUNDS", 100))
 PIECES = [
