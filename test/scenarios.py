@@ -8,11 +8,13 @@ from ros_bench import seconds, xyz
 from sensor_msgs.msg import JointState
 from stand_in_driver import ARM
 
+from imu_kinematics._kernel import COMPILED
 from imu_kinematics.cli._main import run
 from imu_kinematics.rig._demo import write_demo_rig
 from imu_kinematics.simulation._rig import DURATION
 
-RATE = 1.0  # any faster, and a busy machine drops so many samples that contacts are lost
+# Any faster, and a busy machine drops samples. Without numba, the whisker alone needs a core at full speed.
+RATE = 1.0 if COMPILED else 0.25
 
 
 def demo_with_bag(folder):
