@@ -43,11 +43,15 @@ def _spin(executable: str) -> None:
     node = node_class(executable)()
     gc.freeze()  # or a full collection would scan the libraries' objects, and hold up samples for 0.1 s
     sys.setswitchinterval(0.001)  # a calibration on its worker thread must not hold up samples
+    turn = Future()
+    if isinstance(node, EstimatorNode):  # EventsExecutor heeds its timeout only when it has nothing to do
+        node.every(0.25, lambda: turn.set_result(None) if node.finished else None)
     with destroying([node, *node.members]) as nodes, executing(nodes) as executor:
         _on_signals(node.finish)
         while not node.finished:
             if isinstance(node, EstimatorNode):  # only a signal ends it, so it can stay in the executor
-                executor.spin_until_future_complete(Future(), timeout_sec=0.1)
+                turn = Future()  # a new one each time, as Humble leaves a callback on it
+                executor.spin_until_future_complete(turn, timeout_sec=0.1)
             else:
                 executor.spin_once(timeout_sec=0.1)
     rclpy.shutdown()

@@ -1,6 +1,7 @@
 """The nodes as processes: how they start, refuse and stop."""
 
 import signal
+import sys
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.serialization import serialize_message
-from ros_bench import imu, seconds, values
+from ros_bench import Process, imu, seconds, values
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu
 
@@ -36,6 +37,37 @@ def test_signals_end_every_node_cleanly(bench, whisker_scene, table, number):
     bench.until(lambda: all(map(bench.node.count_subscribers, processes)) and "waiting for" in player.log)
     for process in [*processes.values(), player]:
         process.stop(number)
+
+
+# A flood that does not depend on the machine's speed: each message that the node takes brings it another.
+NEVER_IDLE = """
+from std_msgs.msg import Int32
+from imu_kinematics.nodes import _build, _executables
+
+class Flooded(_build.node_class("orientation_node")):
+    def __init__(self):
+        super().__init__()
+        self.flood = self.create_publisher(Int32, "flood", 100)
+        self.create_subscription(Int32, "flood", self.again, 100)
+        self.create_timer(0.5, lambda: self.flood.publish(Int32()))
+
+    def again(self, message):
+        if message.data == 100:
+            print("flooded", flush=True)
+        self.flood.publish(Int32(data=message.data + 1))
+
+_build.node_class = lambda _: Flooded
+_executables.orientation_node()
+"""
+
+
+def test_a_signal_ends_a_node_that_is_never_idle(bench, tmp_path):
+    process = Process([sys.executable, "-c", NEVER_IDLE], tmp_path / "node.log")
+    try:
+        bench.until(lambda: "flooded" in process.log)
+        process.stop()
+    finally:
+        process.kill()
 
 
 @pytest.mark.parametrize(
